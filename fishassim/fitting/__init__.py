@@ -1,0 +1,1 @@
+"""From labelled data and settings to a labelled fit."""

@@ -1,0 +1,251 @@
+"""Fitting a case, by NUTS or at its mode."""
+
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from fishassim.errors import InputError
+from fishassim.fitting import draws, results, verdicts
+from fishassim.fitting.case import Case
+from fishassim.fitting.cases import build_case
+from fishassim.fitting.fit import Fit
+from fishassim.inference import at_mode
+from fishassim.inference.latent_sampling import sample_latent
+from fishassim.inference.mode import Mode, find_modes
+from fishassim.inference.problem import LatentProblem, draw_outputs, draw_simulations
+from fishassim.inference.sampling import (
+    Chains,
+    Progress,
+    SamplerOptions,
+    ess_and_r_hat,
+    sample_direct,
+)
+from fishassim.io.request import Request
+from fishassim.io.run_folder import plain
+
+_APPROXIMATE_DRAWS, _PRIOR_SIMULATIONS = 1000, 250
+
+
+class _Outcome(NamedTuple):
+    parameters: pd.DataFrame
+    intervals: dict[str, NDArray]
+    groups: dict[str, xr.Dataset]
+    faults: list[str]
+    warnings: list[str]
+    details: dict[str, Any]
+    divergences: int = 0
+    nll: float | None = None
+
+
+def estimate(request: Request, seed: int, progress: Progress | None = None) -> Fit:
+    began, case = time.perf_counter(), build_case(request)
+    parameters = case.problem.parameters
+    if not parameters.free:
+        raise InputError(
+            "Every parameter is fixed, so there is nothing to estimate. Give one a prior, or use `observe`."
+        )
+    prior = parameters.draw(seed)
+    modes = find_modes(case.problem, starting_points(case, parameters.position(prior)))
+    if case.settings.method == "mode":
+        outcome = _at_the_mode(case, modes, seed)
+    else:
+        outcome = _sampled(case, modes, prior, seed, progress)
+    tables = results.yearly_tables(case, outcome.intervals)
+    negative, nearly_negative = verdicts.negative_stock(tables["states"])
+    faults = outcome.faults + case.review(modes[0]) + negative
+    observed = draws.observation_group(case, case.natural(case.problem.observations))
+    mode = {
+        "names": parameters.free,
+        "position": modes[0].position,
+        "covariance": modes[0].covariance,
+    }
+    fit = Fit(
+        request.command,
+        request.data,
+        results.stored_settings(case),
+        seed,
+        outcome.parameters,
+        **tables,
+        posterior=xr.DataTree.from_dict(outcome.groups | {"observed_data": observed}),
+        converged=not faults,
+        divergences=outcome.divergences,
+        warnings=faults
+        + outcome.warnings
+        + nearly_negative
+        + case.warnings
+        + list(request.data.notes),
+        assumptions=case.assumptions + case.priors.notes,
+        seconds=time.perf_counter() - began,
+        details=plain(results.common_details(case) | outcome.details | {"mode": mode}),
+        nll=outcome.nll,
+    )
+    fit._case = case
+    return fit
+
+
+def starting_points(case: Case, prior_positions: NDArray) -> NDArray:
+    """The case's own guess or the priors' medians, then points ever further towards prior draws."""
+    first = np.median(prior_positions, axis=0)
+    if case.start is not None:
+        first = np.where(np.isfinite(case.start), case.start, first)
+    others = prior_positions[: 20 if isinstance(case.problem, LatentProblem) else 1000]
+    reach = np.minimum(np.arange(1, len(others) + 1) / 4, 1.0)[:, None]
+    return np.vstack([first, first + reach * (others - first)])
+
+
+def _by_chain(outputs: dict[str, NDArray], chains: int) -> dict[str, NDArray]:
+    return {name: array.reshape(chains, -1, *array.shape[1:]) for name, array in outputs.items()}
+
+
+def _listed(case: Case, outputs: dict[str, NDArray]) -> dict[str, NDArray]:
+    """The rows of the parameter table, from outputs with any leading axes."""
+    free = case.problem.parameters.free
+    own = {
+        name: outputs["values"][..., i]
+        for i, name in enumerate(free)
+        if name not in case.priors.steps
+    }
+    return own | results.scalars(outputs)
+
+
+def _quantities(outputs: dict[str, NDArray]) -> list[str]:
+    return [
+        name for name in (*results.STATES, *results.SUMMARY, *results.DERIVED) if name in outputs
+    ]
+
+
+def _run_sampler(case: Case, mode: Mode, seed: int, progress: Progress | None) -> Chains:
+    settings = case.settings
+    # A number of draws that the user chose is kept to, unless max_draws allows more.
+    most = settings.max_draws or settings.draws * (1 if "draws" in settings.model_fields_set else 4)
+    options = SamplerOptions(
+        settings.chains, settings.warmup, settings.draws, most, settings.target_accept
+    )
+    if isinstance(case.problem, LatentProblem):
+        joint = getattr(settings, "sampler", "joint") == "joint"
+        return sample_latent(case.problem, mode, options, seed, progress, joint=joint)
+    return sample_direct(case.problem, mode, options, seed, progress)
+
+
+def _sampled(
+    case: Case, modes: list[Mode], prior: NDArray, seed: int, progress: Progress | None
+) -> _Outcome:
+    problem, parameters = case.problem, case.problem.parameters
+    chains = _run_sampler(case, modes[0], seed, progress)
+    flat = {name: array.reshape(-1, *array.shape[2:]) for name, array in chains.records.items()}
+    outputs = draw_outputs(problem, flat["position"], flat.get("path"), seed)
+    by_chain = _by_chain(outputs, case.settings.chains)
+    listed = _listed(case, by_chain)
+    stacked = np.stack(list(listed.values()), axis=-1)
+    pooled = stacked.reshape(-1, len(listed))
+    median, lower, upper = results.central(pooled)
+    columns = (listed, median, pooled.std(axis=0, ddof=1), lower, upper, *ess_and_r_hat(stacked))
+    table = pd.DataFrame(dict(zip(results.PARAMETER_COLUMNS, map(list, columns), strict=True)))
+    intervals = {name: results.central(outputs[name]) for name in _quantities(outputs)}
+    intervals["predicted"] = results.central(outputs["replicated"])
+    intervals["predicted"][0] = results.central(outputs["predicted"])[0]
+    prior_positions = parameters.position(prior)
+    informed, warnings = verdicts.information(case, prior_positions, flat["position"])
+    groups = {
+        "posterior": draws.state_group(case, parameters.free, by_chain["values"], by_chain),
+        "sample_stats": draws.statistics_group(chains.records),
+        "log_likelihood": draws.observation_group(case, by_chain["log_likelihood"]),
+        "posterior_predictive": draws.observation_group(case, case.natural(by_chain["replicated"])),
+    }
+    if parameters.weights.all():
+        simulated = draw_simulations(
+            problem, prior_positions[:_PRIOR_SIMULATIONS], modes[0].path, seed
+        )
+        groups["prior_predictive"] = draws.observation_group(
+            case, case.natural(simulated["observations"])[None]
+        )
+    proper = [
+        name for name, weight in zip(parameters.free, parameters.weights, strict=True) if weight
+    ]
+    if proper:
+        groups["prior"] = draws.state_group(
+            case, proper, prior[None, :, parameters.weights > 0], {}
+        )
+    sampler = {
+        "kernel": "marginal"
+        if "exact_accepted" in flat
+        else "joint"
+        if "path" in flat
+        else "direct",
+        "chains": case.settings.chains,
+        "draws": stacked.shape[1],
+        "target_accept": chains.target_accept,
+        "r_hat": chains.health[0],
+        "ess_bulk": chains.health[1],
+        "gradients_per_draw": flat["n_steps"].mean(),
+    } | ({"exact_acceptance": flat["exact_accepted"].mean()} if "exact_accepted" in flat else {})
+    if sampler["kernel"] == "joint" and getattr(case.settings, "sampler", "") == "marginal":
+        warnings.append(
+            "The linearised model was a poor guide here, so the slower joint sampler took over. Both are exact."
+        )
+    faults = verdicts.chain_faults(chains, parameters.free) + verdicts.rival_faults(
+        case, modes, flat["position"]
+    )
+    return _Outcome(
+        table,
+        intervals,
+        groups,
+        faults,
+        warnings,
+        informed | {"sampler": sampler},
+        chains.divergences,
+    )
+
+
+def _at_the_mode(case: Case, modes: list[Mode], seed: int) -> _Outcome:
+    problem, mode = case.problem, modes[0]
+    best = at_mode.fitted(problem, mode)
+    positions, paths, errors = at_mode.normal_approximation(problem, mode, _APPROXIMATE_DRAWS, seed)
+    outputs = draw_outputs(problem, positions, paths, seed)
+    signs = np.array([0.0, -results.Z95, results.Z95])
+    intervals = {}
+    for name in _quantities(outputs):
+        if errors is None:
+            intervals[name] = np.stack([best[name], *results.central(outputs[name])[1:]])
+        else:
+            intervals[name] = best[name] * np.exp(np.multiply.outer(signs, errors[name]))
+    intervals["predicted"] = np.stack(
+        [best["predicted"], *results.central(outputs["replicated"])[1:]]
+    )
+    faults, warnings = verdicts.mode_findings(case, mode, best["values"])
+    posterior = draws.state_group(
+        case, problem.parameters.free, outputs["values"][None], _by_chain(outputs, 1)
+    )
+    posterior.attrs["approximation"] = "normal about the mode"
+    return _Outcome(
+        _mode_parameters(case, mode, best, outputs),
+        intervals,
+        {"posterior": posterior},
+        faults + verdicts.rival_faults(case, modes, None),
+        warnings,
+        {"max_gradient": np.abs(mode.gradient).max()},
+        nll=mode.value + float(best["log_prior"]),
+    )
+
+
+def _mode_parameters(
+    case: Case, mode: Mode, best: dict[str, NDArray], outputs: dict[str, NDArray]
+) -> pd.DataFrame:
+    """Wald intervals on the sampling scale. A parameter that is not determined gets none."""
+    parameters = case.problem.parameters
+    error = np.where(mode.undetermined, np.nan, np.sqrt(np.diag(mode.covariance)))
+    shifts = np.array([-results.Z95, results.Z95, -1e-6, 1e-6])[:, None]
+    *ends, before, after = parameters.natural(mode.position + shifts * error)
+    spread = np.column_stack([np.abs(after - before) / 2e-6, np.minimum(*ends), np.maximum(*ends)])
+    by_name = dict(zip(parameters.free, spread, strict=True))
+    for name, sample in results.scalars(outputs).items():
+        by_name[name] = np.array([np.nanstd(sample), *results.central(sample)[1:]])
+    rows = [
+        [name, float(value), *by_name[name], np.nan, np.nan]
+        for name, value in _listed(case, best).items()
+    ]
+    return pd.DataFrame(rows, columns=results.PARAMETER_COLUMNS)

@@ -1,0 +1,133 @@
+"""The result of `observe`, `calibrate` and `assess`."""
+
+import dataclasses
+import functools
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from fishassim.errors import InputError
+from fishassim.io import run_folder, stored
+from fishassim.io.request import Request, schema_for
+from fishassim.io.series import CatchSeries
+from fishassim.io.settings import validated
+from fishassim.io.stock import Stock
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+    from fishassim.fitting.case import Case
+
+TABLES = ("parameters", "states", "summary", "derived", "fitted")
+_RECORDED = (
+    "command",
+    "settings",
+    "seed",
+    "converged",
+    "divergences",
+    "warnings",
+    "assumptions",
+    "seconds",
+    "details",
+)
+
+
+@dataclasses.dataclass(eq=False, repr=False)
+class Fit:
+    """A fit with its data and settings, so that every diagnostic needs nothing else.
+
+    Attributes:
+        parameters, states, summary, derived, fitted: the tables of the run folder.
+        posterior: draws, sampler statistics and data, in ArviZ's layout.
+        converged: False if the result should not be trusted; `warnings` then says why.
+        nll: for a mode fit, minus the log (marginal) likelihood.
+        details: priors, units, sampler health and the like, as in run.json.
+        checks, forecast: what `check` and `forecast` last returned for this fit.
+    """
+
+    command: str
+    data: CatchSeries | Stock
+    settings: dict[str, Any]
+    seed: int
+    parameters: pd.DataFrame
+    states: pd.DataFrame
+    summary: pd.DataFrame
+    derived: pd.DataFrame
+    fitted: pd.DataFrame
+    posterior: "xr.DataTree"
+    converged: bool
+    divergences: int
+    warnings: list[str]
+    assumptions: list[str]
+    seconds: float
+    details: dict[str, Any]
+    nll: float | None = None
+    checks: Any = None
+    forecast: Any = None
+
+    @functools.cached_property
+    def _case(self) -> "Case":
+        from fishassim.fitting.cases import build_case
+
+        if self.settings.get("recruitment") == "PythonObject()":
+            raise InputError(
+                "This run's recruitment curve was a Python function, which is not stored. Fit again in Python."
+            )
+        schema = schema_for(self.command, self.settings["model"])
+        return build_case(Request(self.command, self.data, validated(schema, self.settings)))
+
+    def __repr__(self) -> str:
+        verdict = "converged" if self.converged else "NOT TRUSTWORTHY"
+        table = self.parameters.to_string(index=False, float_format="{:.4g}".format, na_rep="")
+        return "\n".join(
+            [f"Fit: {self.command} {self.data.name}, {verdict}", table, *self.warnings]
+        )
+
+    def plot(self) -> "Figure":
+        """The standard panels. `fishassim.plots` has the other figures."""
+        from fishassim.report.stock import summary
+
+        return summary(self)
+
+    def save(self, folder: str | Path, *, force: bool = False) -> None:
+        """Write a run folder with its report. `force` replaces an earlier run."""
+        from fishassim.report.page import write_report
+
+        with run_folder.writing(Path(folder), force) as scratch:
+            for name in TABLES:
+                stored.write_csv(getattr(self, name), scratch / f"{name}.csv")
+            # Through memory, since HDF5 turns a full disk into a crash rather than an error.
+            (scratch / "posterior.nc").write_bytes(self.posterior.to_netcdf(engine="h5netcdf"))
+            run_folder.write_json(scratch / "data.json", stored.data_to_json(self.data), None)
+            for extra in (self.checks, self.forecast):
+                if extra is not None:
+                    extra.write(scratch)
+            record = {name: getattr(self, name) for name in _RECORDED}
+            record |= {"input_hash": stored.data_hash(self.data)} | (
+                {} if self.nll is None else {"nll": self.nll}
+            )
+            run_folder.write_record(scratch, record)
+            write_report(self, scratch / "report.html")
+
+
+def read_fit(folder: Path, record: dict[str, Any]) -> Fit:
+    import xarray as xr
+
+    try:
+        posterior = xr.load_datatree(folder / "posterior.nc", engine="h5netcdf")
+        fields = {name: record[name] for name in _RECORDED}
+        data = stored.data_from_json(run_folder.read_json(folder / "data.json"))
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"{folder} is damaged ({error!r}). Restore it, or run the fit again."
+        ) from None
+    if stored.data_hash(data) != record.get("input_hash"):
+        raise InputError(
+            f"{folder / 'data.json'} has changed since the fit. Restore it, or run the fit again."
+        )
+    tables: Any = {name: stored.read_csv(folder / f"{name}.csv") for name in TABLES}
+    return Fit(data=data, posterior=posterior, nll=record.get("nll"), **fields, **tables)

@@ -1,0 +1,118 @@
+"""Running an observer or a filter at given parameters."""
+
+import time
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from fishassim.errors import InputError
+from fishassim.filters import Smoother
+from fishassim.fitting import draws, results, verdicts
+from fishassim.fitting.case import Case
+from fishassim.fitting.cases import build_case
+from fishassim.fitting.estimators import CONTINUOUS_OBSERVERS
+from fishassim.fitting.fit import Fit
+from fishassim.fitting.trust import continuous_trust, discrete_trust
+from fishassim.inference.stages import ObserverProblem
+from fishassim.io.request import Request
+from fishassim.io.run_folder import plain
+from fishassim.models.estimate import Estimate, Estimator, Status
+
+
+@jax.jit
+def _run(
+    problem: Any, estimator: Estimator, seed: int
+) -> tuple[Estimate, dict[str, Any], dict[str, Any]]:
+    """The estimate, the quantities at its mean, and their sds where it has a covariance."""
+    values = problem.parameters.values(np.zeros(0))
+    estimate = estimator(problem.model(values), problem.observations, jax.random.key(seed))
+
+    def quantities(shift: Any) -> dict[str, Any]:
+        path = estimate.mean + shift[None, :]
+        return problem.quantities(values, path) | {"predicted": problem.predicted(values, path)}
+
+    zero, spreads = jax.numpy.zeros(estimate.mean.shape[1]), {}
+    if estimate.covariance is not None:
+        # Each quantity is linear in its own year's state, but for recruitment, which spans two.
+        for name, slope in jax.jacfwd(quantities)(zero).items():
+            if name != "recruitment":
+                variance = jax.numpy.einsum(
+                    "t...i,tij,t...j->t...", slope, estimate.covariance, slope
+                )
+                spreads[name] = jax.numpy.sqrt(jax.numpy.maximum(variance, 0.0))
+    return estimate, quantities(zero), spreads
+
+
+def _estimator(case: Case) -> Estimator:
+    settings = case.settings
+    observer = CONTINUOUS_OBSERVERS.get(settings.estimator)
+    if observer is None and not isinstance(case.problem, ObserverProblem):
+        return Smoother(case.problem.filter) if settings.smooth else case.problem.filter
+    if settings.smooth:
+        raise InputError(
+            "An observer has no smoother. Use smooth with estimator=kalman or another filter."
+        )
+    if observer is None:
+        return case.problem.observer
+    # Its sampled form forgives noise and gaps, but this is the observer that the papers define.
+    return observer(np.float64(settings.theta), tolerance=1e-7)
+
+
+def observe(request: Request, seed: int) -> Fit:
+    began, case = time.perf_counter(), build_case(request)
+    parameters = case.problem.parameters
+    if parameters.free:
+        raise InputError(
+            f"`observe` takes numbers, but {parameters.free[0]} has a prior. Fix it, or use `calibrate`."
+        )
+    estimator = _estimator(case)
+    estimate, quantities, spreads = jax.device_get(_run(case.problem, estimator, seed))
+    tables = results.yearly_tables(
+        case, {name: _bounds(v, spreads.get(name)) for name, v in quantities.items()}
+    )
+    faults, warnings = verdicts.negative_stock(tables["states"])
+    continuous = case.settings.model == "continuous"
+    if estimate.status > Status.NEGATIVE:
+        faults.append(
+            f"The run failed: {estimate.message}. Check the parameters, or use another estimator."
+        )
+    trust: dict[str, Any] = {}
+    if isinstance(case.problem, ObserverProblem):
+        trust, more_faults, more_warnings = discrete_trust(case, request.data, estimate)
+        faults, warnings = faults + more_faults, warnings + more_warnings
+    elif continuous:
+        trust, more_faults = continuous_trust(case, estimator)
+        faults += more_faults
+    rows = [
+        [name, value, *[np.nan] * 5]
+        for name, value in zip(parameters.names, parameters.fixed, strict=True)
+    ]
+    fit = Fit(
+        "observe",
+        request.data,
+        results.stored_settings(case),
+        seed,
+        pd.DataFrame(rows, columns=results.PARAMETER_COLUMNS),
+        **tables,
+        posterior=xr.DataTree.from_dict(
+            {"observed_data": draws.observation_group(case, case.problem.observations)}
+        ),
+        converged=not faults,
+        divergences=0,
+        warnings=faults + warnings + case.warnings + list(request.data.notes),
+        assumptions=case.assumptions,
+        seconds=time.perf_counter() - began,
+        details=plain(results.common_details(case) | {"trust": trust}),
+    )
+    fit._case = case
+    return fit
+
+
+def _bounds(mean: NDArray, sd: NDArray | None) -> NDArray:
+    if sd is None:
+        return results.without_bounds(mean)
+    return np.stack([mean, mean - results.Z95 * sd, mean + results.Z95 * sd])

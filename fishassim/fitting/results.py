@@ -1,0 +1,111 @@
+"""From arrays by year to the labelled tables of a fit."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fishassim.fitting.case import Case
+from fishassim.fitting.priors import prior_text
+from fishassim.io.run_folder import plain
+
+Z95 = 1.959963984540054
+STATES = ("abundance", "biomass", "f")
+SUMMARY = ("ssb", "recruitment", "fbar", "total_biomass", "catch")
+DERIVED = ("total_abundance", "b_over_bmsy", "f_over_fmsy", "p1_by_year")
+BOUNDS = ["estimate", "lower", "upper"]
+PARAMETER_COLUMNS = ["parameter", "estimate", "sd", "lower", "upper", "ess_bulk", "r_hat"]
+# Each value is an array whose first axis is estimate, lower, upper.
+Intervals = Mapping[str, NDArray]
+
+
+def central(draws: NDArray) -> NDArray:
+    """The median and 95% bounds over the first axis, of those draws that exist."""
+    ordered = np.ascontiguousarray(np.moveaxis(draws, 0, -1))
+    ordered.sort()
+    count = (~np.isnan(ordered)).sum(axis=-1, keepdims=True)
+    place = np.maximum(count - 1, 0) * np.array([0.5, 0.025, 0.975])
+    below, above = (
+        np.take_along_axis(ordered, at(place).astype(int), -1).astype(float)
+        for at in (np.floor, np.ceil)
+    )
+    with np.errstate(invalid="ignore"):
+        return np.moveaxis(
+            np.where(above == below, below, below + (above - below) * (place % 1)), -1, 0
+        )
+
+
+def without_bounds(values: NDArray) -> NDArray:
+    return np.stack([values, np.full(np.shape(values), np.nan), np.full(np.shape(values), np.nan)])
+
+
+def _long(case: Case, bounds: NDArray, **labels: Any) -> pd.DataFrame:
+    """A row for each year, or for each year and column with the labels given by column."""
+    columns = bounds.shape[2] if bounds.ndim == 3 else 1
+    named = {
+        key: np.tile(np.broadcast_to(value, columns), len(case.years))
+        for key, value in labels.items()
+    }
+    values = dict(zip(BOUNDS, bounds.reshape(3, -1), strict=True))
+    return pd.DataFrame({"year": np.repeat(case.years, columns)} | named | values)
+
+
+def yearly_tables(case: Case, intervals: Intervals) -> dict[str, pd.DataFrame]:
+    """States, summary, derived and fitted. "predicted" holds the bounds of a new observation."""
+    states = [
+        _long(case, intervals[q], quantity=q, **{"class": case.classes})
+        for q in STATES
+        if q in intervals
+    ]
+    tables = {"states": pd.concat(states, ignore_index=True)}
+    for name, quantities in [("summary", SUMMARY), ("derived", DERIVED)]:
+        frames = [_long(case, intervals[q], quantity=q) for q in quantities if q in intervals]
+        blank = _long(case, np.zeros((3, len(case.years))), quantity="").iloc[:0]
+        tables[name] = pd.concat(frames or [blank], ignore_index=True)
+    summary = tables["summary"]
+    # An observer knows no recruitment in its first year, and a last year may have no catch weights.
+    unknown = (
+        (summary.quantity == "recruitment")
+        & (summary.year == case.years[0])
+        & summary.estimate.isna()
+    )
+    if case.catch_years is not None:
+        unknown |= (summary.quantity == "catch") & ~summary.year.isin(case.years[case.catch_years])
+    tables["summary"] = summary[~unknown].reset_index(drop=True)
+    fleets, classes = zip(*case.series, strict=True)
+    fitted = _long(case, case.natural(intervals["predicted"]), fleet=fleets, **{"class": classes})
+    fitted.insert(3, "observed", case.natural(case.problem.observations).ravel())
+    return tables | {"fitted": fitted}
+
+
+def scalars(outputs: Mapping[str, NDArray]) -> dict[str, NDArray]:
+    """The derived numbers that stand beside the parameters, from outputs by draw."""
+    if "MSY" not in outputs:
+        return {}
+    final = {"B/Bmsy": outputs["b_over_bmsy"][..., -1], "F/Fmsy": outputs["f_over_fmsy"][..., -1]}
+    return {name: outputs[name] for name in ("MSY", "Bmsy", "Fmsy")} | final
+
+
+def stored_settings(case: Case) -> dict[str, Any]:
+    """The settings as JSON and TOML can hold them."""
+    settings = case.settings.model_copy(update={"priors": {}}).model_dump(exclude_none=True)
+    settings["priors"] = {
+        k: v if isinstance(v, float) else prior_text(v) for k, v in case.settings.priors.items()
+    }
+    if callable(settings.get("recruitment")):
+        settings["recruitment"] = "PythonObject()"
+    return plain(settings)
+
+
+def common_details(case: Case) -> dict[str, Any]:
+    texts = {
+        name: text for name, text in case.priors.texts.items() if name not in case.priors.steps
+    }
+    free = [name for name in case.problem.parameters.free if name in texts]
+    return {
+        "units": case.units,
+        "priors": {name: texts[name] for name in free},
+        "fixed": {name: float(text) for name, text in texts.items() if name not in free},
+    }

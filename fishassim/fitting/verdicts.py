@@ -1,0 +1,136 @@
+"""Whether a fit can be trusted, and what to do about it where it cannot."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fishassim.fitting.case import Case
+from fishassim.fitting.priors import family
+from fishassim.inference.mode import Mode
+from fishassim.inference.sampling import MAX_R_HAT, MIN_ESS, Chains
+from fishassim.io.tables import listed
+
+# A posterior that keeps this share of its prior's spread has learnt next to nothing.
+UNINFORMED = 0.8
+_OBSERVATION_SPREADS = ("sd", "index_sd", "index_variance")
+_PROCESS_SPREADS = ("survival_sd", "f_sd", "recruitment_sd", "process_sd", "process_variance")
+
+
+def chain_faults(chains: Chains, names: tuple[str, ...]) -> list[str]:
+    (r_hat, ess), faults = chains.health, []
+    by_ess, by_r_hat = chains.diagnostics
+    if r_hat > MAX_R_HAT:
+        worst = names[int(np.nan_to_num(by_r_hat, nan=np.inf).argmax())]
+        faults.append(
+            f"The chains disagree: R-hat is {r_hat:.3f} for {worst}, above {MAX_R_HAT}. Raise warmup and "
+            "draws; if that does not help, fix a parameter or give it a tighter prior."
+        )
+    if ess < MIN_ESS:
+        worst = names[int(np.nan_to_num(by_ess).argmin())]
+        faults.append(
+            f"There are only {ess:.0f} effective draws of {worst}, under {MIN_ESS}. Raise draws."
+        )
+    if chains.divergences:
+        faults.append(
+            f"{chains.divergences} transitions diverged, so the chains may have missed part of the posterior. "
+            "Tighten the priors, or simplify the model. With an observer backbone the cause is often "
+            "an implied stock near zero: try backbone=extended."
+        )
+    return faults
+
+
+def mode_findings(case: Case, mode: Mode, natural: NDArray) -> tuple[list[str], list[str]]:
+    """Faults, which make a mode fit untrustworthy, and warnings, which do not."""
+    faults, warnings = [], []
+    if not mode.converged:
+        steepest = case.problem.parameters.free[int(np.abs(mode.gradient).argmax())]
+        faults.append(
+            f"The fit did not converge: the gradient is still {np.abs(mode.gradient).max():.2g} for {steepest}. "
+            "Fix that parameter, share it with its neighbours, or sample under priors with method=nuts."
+        )
+    for name, value, lost in zip(
+        case.problem.parameters.free, natural, mode.undetermined, strict=False
+    ):
+        if not lost:
+            continue
+        if family(name) in _OBSERVATION_SPREADS and value < 0.02:
+            faults.append(
+                f"{name} has collapsed to zero ({value:.1g}): the model follows those data exactly, and its "
+                "intervals are too narrow. Share or fix this variance, or sample with method=nuts."
+            )
+        elif family(name) in _PROCESS_SPREADS and value < 0.02:
+            warnings.append(
+                f"{name} has collapsed to zero ({value:.1g}), so the intervals allow for no such noise. "
+                "Fix it at a plausible value, or sample with method=nuts."
+            )
+        elif "correlation" in name or name == "recruitment_beta":
+            warnings.append(
+                f"{name} is at the edge of its range ({value:.4g}). Fix it there, or simplify the model."
+            )
+        else:
+            faults.append(f"The data do not determine {name}. Fix it, share it or give it a prior.")
+    return faults, warnings
+
+
+def rival_faults(case: Case, modes: list[Mode], positions: NDArray | None) -> list[str]:
+    """A second mode of some weight is a fault, unless the draws visit it."""
+    names, best = case.problem.parameters.free, modes[0]
+    for rival in modes[1:]:
+        gap = (rival.position - best.position) / np.sqrt(np.diag(best.covariance))
+        along = int(np.abs(gap).argmax())
+        if positions is not None and np.min(positions[:, along]) < rival.position[along] < np.max(
+            positions[:, along]
+        ):
+            continue
+        return [
+            f"There is a second mode, only {rival.value - best.value:.1f} lower in log density, that differs "
+            f"most in {names[along]}. The intervals leave it out. Give that parameter a prior that settles it."
+        ]
+    return []
+
+
+def information(case: Case, prior: NDArray, posterior: NDArray) -> tuple[dict[str, Any], list[str]]:
+    """How far the data narrowed each prior, on the sampling scale, and what they confound."""
+    parameters = case.problem.parameters
+    shown = [i for i, name in enumerate(parameters.free) if name not in case.priors.steps]
+    with np.errstate(all="ignore"):
+        spreads = [
+            np.subtract(*np.nanquantile(draws, [0.95, 0.05], axis=0))
+            for draws in (posterior, prior)
+        ]
+        correlation = np.atleast_2d(np.corrcoef(posterior.T))
+    ratios = {
+        parameters.free[i]: spreads[0][i] / spreads[1][i] for i in shown if parameters.weights[i]
+    }
+    uninformed = [name for name, ratio in ratios.items() if ratio > UNINFORMED]
+    confounded = [
+        [parameters.free[i], parameters.free[j], correlation[i, j]]
+        for i, j in itertools.combinations(shown, 2)
+        if abs(correlation[i, j]) > 0.9
+    ]
+    warnings = (
+        [f"The data did not inform {listed(uninformed)}: the result there is the prior's."]
+        if uninformed
+        else []
+    )
+    return {"spread_ratio": ratios, "uninformed": uninformed, "confounded": confounded}, warnings
+
+
+def negative_stock(states: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """A negative estimate is a fault, and a negative lower bound a warning. Neither is clipped."""
+    for column, cure in [
+        (
+            "estimate",
+            "The model and the data disagree: check M, p and F, or use another estimator.",
+        ),
+        ("lower", "The normal approximation is rough where the stock is this uncertain."),
+    ]:
+        if len(below := states[states[column] < 0]):
+            what = "estimate" if column == "estimate" else "lower bound"
+            where = f"class {listed(list(dict.fromkeys(below['class'])))} in {listed(sorted(set(below.year)))}"
+            message = [f"The stock's {what} is negative for {where}. It is shown as it is. {cure}"]
+            return (message, []) if column == "estimate" else ([], message)
+    return [], []

@@ -1,0 +1,260 @@
+"""The exact joint posterior of parameters and states, through a linearised model.
+
+The model linearised about its Laplace mode is Gaussian in the states at any parameters, so
+x = mean(theta) + U(theta)^-1 z turns standard normal z into a path. In (theta, z) the exact
+posterior is nearly a product, and free of the funnels that variances make. Two kernels use that.
+"""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+from numpy.typing import NDArray
+from numpyro.infer.hmc import HMCState
+
+from fishassim.filters.banded import BandedFactor
+from fishassim.filters.laplace import on_newest
+from fishassim.inference.mode import Mode
+from fishassim.inference.problem import LatentProblem
+from fishassim.inference.sampling import (
+    UNVISITED,
+    Chains,
+    Kernel,
+    Progress,
+    SamplerOptions,
+    run_chains,
+    sample_carefully,
+)
+from fishassim.models.arrays import Key, Scalar, Series, Vector
+from fishassim.models.state_space import Whitening
+
+# Below this share of accepted proposals the linearised model is a poor guide.
+MIN_ACCEPTANCE = 0.35
+
+
+class Conditional(NamedTuple):
+    """The linearised model's states given the parameters, and its least cost."""
+
+    mean: Series
+    factor: BandedFactor
+    cost: Scalar
+
+
+class Tangent(eqx.Module):
+    """The slopes of the process and observation errors at the mode. Only weights and offsets move."""
+
+    path: Any
+    process: Any
+    observation: Any
+
+    def quadratic(self, problem: LatentProblem, position: Vector) -> tuple[Scalar, Series, Array]:
+        """The cost at the mode's path, its gradient there, and Gauss-Newton's Hessian windows."""
+        density, (steps, size) = problem.density(position), self.path.shape
+
+        def parts(whitening: Whitening, error: Vector, slope: Array) -> tuple[Array, ...]:
+            residual, slope = whitening(error), whitening(slope)
+            return whitening.cost(residual).sum(), residual @ slope, slope.T @ slope
+
+        def step_parts(window: Series, process: Array, observation: Array, k: Array) -> Any:
+            whitening = density.process_whitening(window[-2], k)
+            cost, gradient, hessian = parts(whitening, density.process_error(window, k), process)
+            whitening = density.observation_whitening(window[-1], k)
+            seen = parts(whitening, density.observation_error(window[-1], k), observation)
+            return ((k > 0) * cost, gradient, hessian), seen
+
+        moved, seen = jax.vmap(step_parts)(
+            density.windows(self.path), self.process, self.observation, jnp.arange(steps)
+        )
+        first_cost, first_gradient = jax.value_and_grad(density.first_cost)(self.path[0])
+        own = seen[2].at[0].add(jax.hessian(density.first_cost)(self.path[0]))
+        by_window = moved[1].reshape(steps, -1, size)
+        gradient = jax.linear_transpose(density.windows, self.path)(by_window)[0] + seen[1]
+        cost = moved[0].sum() + seen[0].sum() + first_cost
+        return (
+            cost,
+            gradient.at[0].add(first_gradient),
+            moved[2] + on_newest(own, moved[2].shape[1]),
+        )
+
+    def conditional(self, problem: LatentProblem, position: Vector) -> Conditional:
+        return self._solved(*self.quadratic(problem, position))
+
+    def _solved(self, cost: Scalar, gradient: Series, windows: Array) -> Conditional:
+        factor = BandedFactor.of(windows, self.path.shape[1])
+        pulled = factor.pull(gradient)
+        return Conditional(self.path - factor.colour(pulled), factor, cost - (pulled**2).sum() / 2)
+
+    def marginal(self, problem: LatentProblem, position: Vector) -> Scalar:
+        """-log p(data | parameters) of the linearised model, up to a constant.
+
+        Its gradient is that of the expected cost under the states' distribution, held fixed, so
+        nothing is differentiated through the factorisation.
+        """
+        cost, gradient, windows = parts = self.quadratic(problem, position)
+        mean, factor, least = self._solved(*jax.lax.stop_gradient(parts))
+        shift = mean - self.path
+        flat = problem.density(position).windows(shift).reshape(len(shift), -1)
+        moments = factor.window_covariances() + flat[:, :, None] * flat[:, None, :]
+        expected = cost + (gradient * shift).sum() + (moments * windows).sum() / 2
+        return least + factor.half_log_determinant() + (expected - jax.lax.stop_gradient(expected))
+
+
+@jax.jit
+def _tangent(problem: LatentProblem, position: Vector, path: Series) -> Tangent:
+    density, steps = problem.density(position), jnp.arange(len(path))
+    process = jax.vmap(jax.jacfwd(density.process_error))(density.windows(path), steps)
+    observation = jax.vmap(jax.jacfwd(density.observation_error))(path, steps)
+    return Tangent(path, process.reshape(*path.shape, -1), observation)
+
+
+class _Carried(NamedTuple):
+    noise: Series
+    conditional: Conditional
+    log_weight: Scalar
+    log_step: Scalar
+
+
+class MarginalKernel(Kernel):
+    """NUTS on the parameters alone proposes, and the exact joint density accepts or refuses.
+
+    Then the states move by Hamiltonian steps at fixed parameters. The linearised model only
+    affects how often proposals are accepted: the draws are from the exact posterior.
+    """
+
+    tangent: Tangent
+    tilt: Any
+
+    adapts_mass = dense_mass = False
+
+    def potential(self, point: Vector) -> Scalar:
+        position = self.position(point)
+        value = self.tangent.marginal(self.problem, position) + self.tilt @ point
+        value -= self.problem.parameters.log_prior(position)
+        return jnp.where(jnp.isnan(value), jnp.inf, value)
+
+    def first(self, whitened: NDArray, random: np.random.Generator) -> tuple[NDArray, Any]:
+        steps, size, width = self.tangent.process.shape
+        factor = BandedFactor(np.zeros((steps, size, size)), np.zeros((steps, size, width - size)))  # type: ignore[arg-type]
+        blank: Any = Conditional(np.asarray(self.tangent.path), factor, np.zeros(()))  # type: ignore[arg-type]
+        noise: Any = random.standard_normal((steps, size))
+        return whitened, jax.device_put(_Carried(noise, blank, np.array(-UNVISITED), np.log(0.3)))  # type: ignore[arg-type]
+
+    def _excess(
+        self, point: Vector, conditional: Conditional, noise: Series
+    ) -> tuple[Scalar, Series, Series]:
+        """Minus the log ratio of the exact density to the linearised, its gradient, and the path."""
+        path = conditional.mean + conditional.factor.colour(noise)
+        cost, gradient = jax.value_and_grad(self.problem.density(self.position(point)))(path)
+        excess = cost - conditional.cost - (noise**2).sum() / 2 - self.tilt @ point
+        return excess, conditional.factor.pull(gradient) - noise, path
+
+    def finish(
+        self, before: HMCState, after: HMCState, carried: _Carried, key: Key, warming: Array
+    ) -> tuple[HMCState, Any, dict[str, Array]]:
+        keys, excess = jax.random.split(key, 4), jax.jit(self._excess)
+        proposed = self.tangent.conditional(self.problem, self.position(after.z))
+        log_ratio = -excess(after.z, proposed, carried.noise)[0] - carried.log_weight
+        accepted = jnp.log(jax.random.uniform(keys[0])) < log_ratio
+        (point, value, gradient), conditional = _choose(
+            accepted,
+            ((after.z, after.potential_energy, after.z_grad), proposed),
+            ((before.z, before.potential_energy, before.z_grad), carried.conditional),
+        )
+        state = after._replace(z=point, potential_energy=value, z_grad=gradient)
+
+        # The Gaussian part of the motion is a rotation, done exactly; only the excess kicks.
+        duration = jnp.pi / 2 * jax.random.uniform(keys[1], minval=0.7, maxval=1.3)
+        count = jnp.ceil(duration / jnp.exp(carried.log_step)).astype(int)
+        angle = duration / count
+
+        def leap(_: Array, motion: tuple[Any, ...]) -> tuple[Any, ...]:
+            noise, momentum, (_, force, _) = motion
+            momentum = momentum - angle / 2 * force
+            cos, sin = jnp.cos(angle), jnp.sin(angle)
+            noise, momentum = cos * noise + sin * momentum, cos * momentum - sin * noise
+            there = excess(point, conditional, noise)
+            return noise, momentum - angle / 2 * there[1], there
+
+        def energy(motion: tuple[Any, ...]) -> Scalar:
+            return motion[2][0] + (motion[0] ** 2 + motion[1] ** 2).sum() / 2
+
+        momentum = jax.random.normal(keys[2], carried.noise.shape)
+        start = (carried.noise, momentum, excess(point, conditional, carried.noise))
+        end = jax.lax.fori_loop(0, count, leap, start)
+        chance = jnp.nan_to_num(jnp.exp(jnp.minimum(energy(start) - energy(end), 0.0)))
+        noise, _, (surplus, _, path) = _choose(jax.random.uniform(keys[3]) < chance, end, start)
+        log_step = carried.log_step + warming * (chance - 0.85) / jnp.sqrt(4.0 + before.i)
+        carried = _Carried(noise, conditional, -surplus, jnp.clip(log_step, -4.0, 0.5))
+        return state, carried, {"path": path, "exact_accepted": accepted, "path_acceptance": chance}
+
+
+class JointKernel(Kernel):
+    """NUTS on parameters and whitened states together. Slower, and sure where the other is not."""
+
+    tangent: Tangent
+
+    dense_mass = False
+
+    def _path(self, point: Vector) -> tuple[Series, BandedFactor]:
+        mean, factor, _ = self.tangent.conditional(self.problem, self.position(point))
+        return mean + factor.colour(point[len(self.centre) :].reshape(mean.shape)), factor
+
+    def potential(self, point: Vector) -> Scalar:
+        position, (path, factor) = self.position(point), self._path(point)
+        value = self.problem.density(position)(path) + factor.half_log_determinant()
+        value -= self.problem.parameters.log_prior(position)
+        return jnp.where(jnp.isnan(value), jnp.inf, value)
+
+    def first(self, whitened: NDArray, random: np.random.Generator) -> tuple[NDArray, Any]:
+        return np.append(whitened, random.standard_normal(self.tangent.path.size)), ()
+
+    def finish(
+        self, before: HMCState, after: HMCState, carried: Any, key: Key, warming: Array
+    ) -> tuple[HMCState, Any, dict[str, Array]]:
+        return after, carried, {"path": self._path(after.z)[0]}
+
+
+def _choose(condition: Array, chosen: Any, otherwise: Any) -> Any:
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
+
+
+@jax.jit
+def _slope_at_mode(kernel: MarginalKernel) -> Vector:
+    return jax.grad(kernel.potential)(jnp.zeros(len(kernel.centre)))
+
+
+def sample_latent(
+    problem: LatentProblem,
+    mode: Mode,
+    options: SamplerOptions,
+    seed: int,
+    progress: Progress | None = None,
+    *,
+    joint: bool = False,
+) -> Chains:
+    """The marginal kernel, or the joint one where that is asked for or the marginal one fails."""
+    tangent = _tangent(problem, mode.position, mode.path)
+    whitening = (problem, mode.position, np.linalg.cholesky(mode.covariance))
+    if not joint:
+        level = MarginalKernel(*whitening, tangent, np.zeros(len(mode.position)))
+        # The tilt gives the linearised model the same mode as the Laplace approximation.
+        kernel = MarginalKernel(*whitening, tangent, -np.asarray(_slope_at_mode(level)))
+        chains = run_chains(
+            kernel,
+            mode,
+            options,
+            seed,
+            progress,
+            lambda records: records["exact_accepted"].mean() > MIN_ACCEPTANCE,
+        )
+        poor = chains.records["position"].shape[1] < options.draws
+        short = options.chains * options.max_draws < 2000  # Too few draws for any kernel to pass.
+        if not poor and not chains.divergences and (chains.mixed or short):
+            return chains
+        # The joint kernel learns its own scales, which takes a longer warm-up.
+        options = dataclasses.replace(options, warmup=max(options.warmup, 300))
+    return sample_carefully(JointKernel(*whitening, tangent), mode, options, seed, progress)

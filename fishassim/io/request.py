@@ -1,0 +1,115 @@
+"""From a command's source and settings to checked data and a checked schema, without JAX."""
+
+import dataclasses
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from fishassim.errors import InputError, suggest
+from fishassim.io import datasets, schemas
+from fishassim.io.sam_config import read_sam_config
+from fishassim.io.series import CatchSeries
+from fishassim.io.settings import Source, merged, validated
+from fishassim.io.stock import Stock
+from fishassim.io.stock_tables import read_stock
+from fishassim.io.tables import read_table
+
+BUNDLED = {"ices-cod": datasets.ices_cod, "fao-horse-mackerel": datasets.fao_horse_mackerel}
+# A parameter may be set at the top level, as in observe(cod, p1=0.1) or --set M=0.2.
+_PARAMETER = re.compile(
+    r"(p\d*|M|q|r|K|shape|ageing|births|predation|initial|sd|power|correlation|degrees_of_freedom"
+    r"|initial_depletion|recruitment_(mean|alpha|beta|gamma)|index_q"
+    r"|\w+_(sd|cv|variance|multiplier|autocorrelation))(\[.*\])?"
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Request:
+    command: str
+    data: Any
+    settings: Any
+
+
+def schema_for(command: str, model: Any) -> type[schemas.Parametric]:
+    by_model: dict[str, Any] = {
+        "observe": {"stages": schemas.ObserveStages, "continuous": schemas.ObserveContinuous},
+        "calibrate": {"stages": schemas.CalibrateStages, "continuous": schemas.CalibrateContinuous}
+        | dict.fromkeys(schemas.PRODUCTION_MODELS, schemas.Production),
+        "assess": {"catch-at-age": schemas.Assess},
+    }[command]
+    if str(model) not in by_model:
+        raise InputError(f"`{command}` has no model '{model}'. {suggest(str(model), by_model)}")
+    return by_model[model]
+
+
+def prepare(
+    command: str, source: Any, *layers: Source, sam_config: str | Path | None = None
+) -> Request:
+    """Later layers of settings win; beneath them lie a dataset's defaults or a model.cfg."""
+    given = merged(*(_with_priors_gathered(merged(layer)) for layer in layers))
+    reading = {key: given.pop(key) for key in schemas.Reading.model_fields if key in given}
+    data = _load(command, source, validated(schemas.Reading, reading).model_dump(exclude_none=True))
+    if isinstance(data, Stock):
+        base = {"model": "catch-at-age"} | (read_sam_config(sam_config, data) if sam_config else {})
+    else:
+        base = _defaults(command, data, given)
+    settings = merged(base, given)
+    return Request(command, data, validated(schema_for(command, settings["model"]), settings))
+
+
+def _with_priors_gathered(layer: dict[str, Any]) -> dict[str, Any]:
+    # f_sd and survival_sd name a setting when they list groups, and a parameter otherwise.
+    named = {
+        k: v
+        for k, v in layer.items()
+        if _PARAMETER.fullmatch(k) and not (isinstance(v, list) and k.endswith("_sd"))
+    }
+    if not isinstance(layer.get("priors", {}), Mapping):
+        raise InputError('priors must be a table, as in priors.p1 = "Beta(2, 8)".')
+    rest = {key: value for key, value in layer.items() if key not in named}
+    return merged(rest, {"priors": named}) if named else rest
+
+
+def _load(command: str, source: Any, reading: dict[str, Any]) -> CatchSeries | Stock:
+    name = source if isinstance(source, str) else ""
+    by_age = command == "assess"
+    if name in (BUNDLED if by_age else ["example-stock"]) or isinstance(
+        source, CatchSeries if by_age else Stock
+    ):
+        other = "calibrate" if by_age else "assess"
+        raise InputError(f"These data do not suit `{command}`. Use `{other}`.")
+    loaded = isinstance(source, CatchSeries | Stock) or name == "example-stock"
+    usable = (
+        ("as_published", "corrections") if name in BUNDLED else ("decimal", "encoding", "sheet")
+    )
+    if idle := [key for key in reading if loaded or key not in usable]:
+        raise InputError(f"Setting '{idle[0]}' has no effect on this source. Remove it.")
+    if loaded:
+        return datasets.example_stock() if name else source
+    if name in BUNDLED:
+        return BUNDLED[name](**reading)
+    if name and not Path(name).exists():
+        known = ["example-stock"] if by_age else BUNDLED
+        raise InputError(
+            f"'{name}' is neither a path nor a bundled dataset. {suggest(name, known)}"
+        )
+    return read_stock(source, **reading) if by_age else read_table(source, **reading)
+
+
+def _defaults(command: str, data: CatchSeries, given: dict[str, Any]) -> dict[str, Any]:
+    unstructured = not data.classes and "classes" not in given
+    model = "schaefer" if unstructured and command == "calibrate" else "stages"
+    model = "continuous" if data.years.dtype.kind == "f" else model
+    if given.get("model", model) != "stages":
+        return {"model": model}
+    shared = {k: v for k, v in data.defaults.items() if k not in ("observe", "calibrate", "caveat")}
+    defaults = merged({"model": "stages"}, shared, data.defaults.get(command))
+    # What the user says of a whole family, such as p, outranks a default for one member.
+    priors = defaults.get("priors", {}).items()
+    kept = {
+        name: prior
+        for name, prior in priors
+        if name.rstrip("0123456789") not in given.get("priors", {})
+    }
+    return defaults | {"priors": kept}

@@ -1,0 +1,91 @@
+"""Reading settings from TOML files and `key=value` pairs, and checking them against a schema."""
+
+import re
+import tomllib
+import typing
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pydantic
+
+from fishassim.errors import InputError, suggest
+from fishassim.io.text import read_lines
+
+Schema = TypeVar("Schema", bound=pydantic.BaseModel)
+Source = str | Path | Mapping[str, Any] | None
+
+
+def read_toml(path: str | Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads("\n".join(read_lines(Path(path), [])))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path}: {error}. In TOML, text goes in straight double quotes, as in "
+            'p1 = "Beta(2, 8)", and numbers take a decimal point.'
+        ) from None
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """`key=value` pairs. Dots in a key nest, and a value that is not TOML is text."""
+    settings: dict[str, Any] = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        names = re.findall(r'"([^"]*)"|((?:[^.\["]|\[[^\]]*\])+)', key.strip())
+        if not equals or not names:
+            raise InputError(f"--set {assignment}: write key=value, as in --set draws=2000.")
+        try:
+            value = tomllib.loads(f"value = {text}")["value"]
+        except (tomllib.TOMLDecodeError, RecursionError):
+            value = text.strip()
+        for quoted, bare in reversed(names):
+            value = {quoted or bare: value}
+        settings = merged(settings, value)
+    return settings
+
+
+def merged(*layers: Source) -> dict[str, Any]:
+    """Later layers win, table by table. A layer may be the path of a TOML file."""
+    result: dict[str, Any] = {}
+    for layer in layers:
+        for key, value in (
+            read_toml(layer) if isinstance(layer, str | Path) else layer or {}
+        ).items():
+            if isinstance(value, Mapping):
+                earlier = result.get(key)
+                value = merged(earlier if isinstance(earlier, Mapping) else None, value)
+            result[key] = value
+    return result
+
+
+def validated(schema: type[Schema], settings: Mapping[str, Any], place: str = "Setting") -> Schema:
+    """The settings as an instance of `schema`, or one error that names the first fault."""
+    try:
+        return schema.model_validate(settings)
+    except pydantic.ValidationError as failure:
+        error = failure.errors()[0]
+    if isinstance(cause := error.get("ctx", {}).get("error"), InputError):
+        raise cause from None
+    path, known = _trace(schema, error["loc"])
+    if error["type"] == "extra_forbidden":
+        raise InputError(
+            f"{place} '{path}' is unknown here. {suggest(str(error['loc'][-1]), known)}"
+        )
+    if error["type"] == "missing":
+        raise InputError(f"{place} '{path}' is needed. Add it.")
+    raise InputError(f"{place} '{path}' is {str(error['input'])[:60]!r}. {error['msg']}.")
+
+
+def _trace(schema: Any, location: tuple[Any, ...]) -> tuple[str, list[str]]:
+    """An error's dotted path, without pydantic's labels for unions, and the names known there."""
+    path, known = [], []
+    for name in location:
+        if hasattr(schema, "model_fields"):
+            known = list(schema.model_fields)
+            schema = getattr(schema.model_fields.get(name), "annotation", None)
+        elif typing.get_origin(schema) in (dict, list):
+            schema = typing.get_args(schema)[-1]
+        else:
+            break
+        path.append(str(name))
+    return ".".join(path), known

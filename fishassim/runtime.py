@@ -1,0 +1,54 @@
+"""Process-wide JAX settings: double precision, fast small loops and the compilation cache."""
+
+import os
+import sys
+import warnings
+
+# XLA dispatches each operation of a loop body apart unless the body touches fewer bytes than
+# this. Our loops are long and their matrices tiny, so compiling them whole is 2-5 times faster.
+_LOOP_FLAG = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
+
+
+def prepare() -> None:
+    """Ask for float64 and whole-loop compilation, without importing JAX."""
+    flags = os.environ.get("XLA_FLAGS", "")
+    if "--xla_backend_extra_options" not in flags:
+        os.environ["XLA_FLAGS"] = f"{flags} {_LOOP_FLAG}".strip()
+    if "jax" in sys.modules:
+        sys.modules["jax"].config.update("jax_enable_x64", True)
+    else:
+        os.environ["JAX_ENABLE_X64"] = "1"
+
+
+def start() -> None:
+    """Check the precision and switch on the compilation cache, before a fit compiles anything."""
+    import jax
+    import platformdirs
+
+    if not jax.config.read("jax_enable_x64"):
+        raise RuntimeError(
+            "fishassim needs double precision, and it has been switched off. "
+            "Call jax.config.update('jax_enable_x64', True) before fitting."
+        )
+    folder = os.environ.get("FISHASSIM_CACHE") or platformdirs.user_cache_dir("fishassim")
+    if folder.lower() == "off" or jax.config.values["jax_compilation_cache_dir"]:
+        return
+    try:
+        os.makedirs(folder, exist_ok=True)  # noqa: PTH103 (pathlib would slow every start)
+    except OSError:
+        return  # Without a cache a run is slower and otherwise the same.
+    from jax.experimental.compilation_cache import compilation_cache
+
+    jax.config.update("jax_compilation_cache_dir", folder)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    # JAX decides at its first compilation whether there is a cache, which may be before now.
+    compilation_cache.reset_cache()
+    # JAX compiles afresh when an entry is damaged or cannot be written.
+    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+
+
+def cores() -> int:
+    """How many cores this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
