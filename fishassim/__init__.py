@@ -1,7 +1,92 @@
-"""Probabilistic data assimilation for fish stocks."""
+"""Probabilistic data assimilation for fish stocks.
+
+Names load on first use, so that `--help` and input errors need not wait for JAX.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 from fishassim import runtime
 
+if TYPE_CHECKING:
+    from fishassim import filters, inference, models, observers
+    from fishassim.api import (
+        assess,
+        batch,
+        calibrate,
+        check,
+        compare,
+        compare_fits,
+        forecast,
+        load,
+        numpyro_model,
+        observe,
+        redraw,
+    )
+    from fishassim.comparison.scenario import Scenario
+    from fishassim.errors import InputError
+    from fishassim.fitting.fit import Fit
+    from fishassim.io import datasets
+    from fishassim.io.lowestoft_folder import write_lowestoft
+    from fishassim.io.series import CatchSeries
+    from fishassim.io.stock import Stock
+    from fishassim.io.stock_tables import read_stock
+    from fishassim.io.tables import read_table
+    from fishassim.report import plots
+
 __version__ = "0.1.0"
+__all__ = [
+    "CatchSeries",
+    "Fit",
+    "InputError",
+    "Scenario",
+    "Stock",
+    "assess",
+    "batch",
+    "calibrate",
+    "check",
+    "compare",
+    "compare_fits",
+    "datasets",
+    "filters",
+    "forecast",
+    "inference",
+    "load",
+    "models",
+    "numpyro_model",
+    "observe",
+    "observers",
+    "plots",
+    "read_stock",
+    "read_table",
+    "redraw",
+    "write_lowestoft",
+]
+_MODULES = {name: name for name in ("filters", "inference", "models", "observers")} | {
+    "datasets": "io.datasets",
+    "plots": "report.plots",
+}
+_HOMES = {
+    "CatchSeries": "io.series",
+    "Fit": "fitting.fit",
+    "InputError": "errors",
+    "Scenario": "comparison.scenario",
+    "Stock": "io.stock",
+    "read_stock": "io.stock_tables",
+    "read_table": "io.tables",
+    "write_lowestoft": "io.lowestoft_folder",
+}
 
 runtime.prepare()
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'fishassim' has no attribute '{name}'")
+    if name in _MODULES:
+        return importlib.import_module(f"fishassim.{_MODULES[name]}")
+    return getattr(importlib.import_module(f"fishassim.{_HOMES.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

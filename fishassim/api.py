@@ -1,16 +1,23 @@
 """One function for each command. Input is read and checked before JAX is loaded."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fishassim.errors import InputError
+from fishassim.errors import InputError, suggest
 from fishassim.io import run_folder
+from fishassim.io.advice_schemas import CHECKS, CheckSettings, ForecastSettings
 from fishassim.io.request import prepare
-from fishassim.io.settings import Source
+from fishassim.io.settings import Source, merged, validated
 
 if TYPE_CHECKING:
+    import pandas as pd
+
+    from fishassim.assessment.advice import Forecast
+    from fishassim.assessment.checklist import Checklist
+    from fishassim.comparison.result import Comparison
     from fishassim.fitting.fit import Fit
+    from fishassim.models import Estimator
 
 Folder = str | Path
 Progress = Callable[[int, int], None]
@@ -114,3 +121,144 @@ def numpyro_model(source: Any, *, settings: Source = None, **overrides: Any) -> 
 
     command = "assess" if isinstance(source, Stock) else "calibrate"
     return build_case(prepare(command, source, settings, overrides)).problem.numpyro_model
+
+
+def load(run: Folder) -> "Fit | Comparison":
+    """Open a run folder. It needs neither pickle nor the original input files."""
+    folder = Path(run)
+    record = run_folder.read_record(folder)
+    if record.get("command") == "compare":
+        from fishassim.comparison.result import Comparison
+
+        return Comparison.read(folder, record)
+    from fishassim.assessment.advice import Forecast
+    from fishassim.assessment.checklist import Checklist
+    from fishassim.fitting.fit import read_fit
+
+    fit = read_fit(folder, record)
+    fit.checks, fit.forecast = Checklist.read(folder), Forecast.read(folder)
+    return fit
+
+
+def _as_fit(run: "Fit | Folder") -> "Fit":
+    result: Any = load(run) if isinstance(run, str | Path) else run
+    if not hasattr(result, "posterior"):
+        raise InputError("This is not a fit. Give a run of `observe`, `calibrate` or `assess`.")
+    return result
+
+
+def _add_to_run(run: "Fit | Folder", fit: "Fit", addition: "Checklist | Forecast") -> None:
+    if isinstance(run, str | Path):
+        from fishassim.report.page import write_report
+
+        with run_folder.adding(Path(run)) as scratch:
+            addition.write(scratch)
+            write_report(fit, scratch / "report.html")
+
+
+def check(
+    run: "Fit | Folder",
+    *,
+    only: str | Sequence[str] | None = None,
+    settings: Source = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+    **overrides: Any,
+) -> "Checklist":
+    """Run the checks, or `only` some, and keep them as `fit.checks`.
+
+    Given a run folder, it writes checks.json there and redraws the report.
+    """
+    _checked_start(seed, None, False)
+    names = [
+        name.strip()
+        for item in ([only] if isinstance(only, str) else only or CHECKS)
+        for name in item.split(",")
+    ]
+    for name in [name for name in names if name not in CHECKS]:
+        raise InputError(f"There is no check '{name}'. {suggest(name, CHECKS)}")
+    chosen, fit = validated(CheckSettings, merged(settings, overrides)), _as_fit(run)
+    from fishassim.assessment.checks import run_checks
+
+    fit.checks = run_checks(fit, names, chosen, int(seed), progress)
+    _add_to_run(run, fit, fit.checks)
+    return fit.checks
+
+
+def forecast(
+    run: "Fit | Folder", *, settings: Source = None, seed: int = 0, **overrides: Any
+) -> "Forecast":
+    """Reference points and catch options, kept as `fit.forecast`.
+
+    Given a run folder, it writes them there and redraws the report.
+    """
+    _checked_start(seed, None, False)
+    chosen, fit = validated(ForecastSettings, merged(settings, overrides)), _as_fit(run)
+    from fishassim.assessment.catch_options import make_forecast
+
+    fit.forecast = make_forecast(fit, chosen, int(seed))
+    _add_to_run(run, fit, fit.forecast)
+    return fit.forecast
+
+
+def compare_fits(fits: Mapping[str, "Fit | Folder"]) -> "pd.DataFrame":
+    """Rank posteriors of the same data by PSIS-LOO, with the standard error of each difference."""
+    from fishassim.assessment.posterior_checks import rank_by_loo
+
+    return rank_by_loo({name: _as_fit(run) for name, run in fits.items()})
+
+
+def compare(
+    scenario: Any,
+    *,
+    own: Mapping[str, "Estimator"] | None = None,
+    settings: Source = None,
+    seed: int = 0,
+    out: Folder | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+    **overrides: Any,
+) -> "Comparison":
+    """Score every estimator that applies, and your `own`, on the same replicates.
+
+    `scenario` is a name, a TOML file, a mapping or a `Scenario`.
+    """
+    from fishassim.comparison.request import prepare_study
+
+    _checked_start(seed, out, force)
+    study = prepare_study(scenario, settings, overrides)
+    from fishassim.comparison.study import run_study
+
+    comparison = run_study(study, int(seed), own or {}, progress)
+    if out is not None:
+        comparison.save(out, force=force)
+    return comparison
+
+
+def batch(
+    plan: Folder,
+    out: Folder,
+    *,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> "pd.DataFrame":
+    """Run those jobs of a TOML plan that `out` does not yet hold, and return the combined table.
+
+    They run on a local Dask cluster of `workers` processes (0 for this one), or at `scheduler`.
+    """
+    from fishassim.comparison.batch import run_batch
+
+    return run_batch(Path(plan), Path(out), scheduler, workers, progress)
+
+
+def redraw(run: Folder) -> Path:
+    """Draw a run folder's report.html again, and return its path."""
+    result: Any = load(run)
+    from fishassim.report.page import write_comparison_report, write_report
+
+    with run_folder.adding(Path(run)) as scratch:
+        (write_report if hasattr(result, "posterior") else write_comparison_report)(
+            result, scratch / "report.html"
+        )
+    return Path(run) / "report.html"

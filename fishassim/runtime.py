@@ -6,7 +6,12 @@ import warnings
 
 # XLA dispatches each operation of a loop body apart unless the body touches fewer bytes than
 # this. Our loops are long and their matrices tiny, so compiling them whole is 2-5 times faster.
-_LOOP_FLAG = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
+# Where XLA still has its older code generator, that compiles them in half the time too.
+# These are extra options and not flags, because XLA ignores unknown ones instead of aborting.
+_LOOP_FLAG = (
+    "--xla_backend_extra_options="
+    "xla_cpu_small_while_loop_byte_threshold=1000000,xla_cpu_disable_new_fusion_emitters=1"
+)
 
 
 def prepare() -> None:

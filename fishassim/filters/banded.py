@@ -1,7 +1,7 @@
 """Cholesky factorisation of a matrix that couples each step only to the few before it.
 
 The matrix is a sum of windows: window k covers steps k - memory .. k. Steps before the first are
-stand-ins, independent of everything. Time and memory grow linearly with the steps.
+stand-ins that nothing depends on. Time and memory grow linearly with the steps.
 """
 
 from typing import NamedTuple
@@ -14,9 +14,9 @@ from fishassim.models.arrays import Matrix, Scalar, Series, Vector
 
 
 class BandedFactor(NamedTuple):
-    """H = U'U, stored as a Gaussian with precision H is drawn: backwards, step by step.
+    """H = U'U, stored as a Gaussian with precision H is drawn, step by step:
 
-    x[k] = root[k] z[k] - slope[k] (x[k+1], ..., x[k+memory]).
+    x[k] = root[k] z[k] - slope[k] (x[k-memory], ..., x[k-1]).
     """
 
     root: Array
@@ -25,20 +25,15 @@ class BandedFactor(NamedTuple):
     @classmethod
     def of(cls, windows: Array, size: int) -> "BandedFactor":
         """Factor from windows of shape (steps, w, w), w = (memory + 1) size. NaN if indefinite."""
-        width = windows.shape[1]
-        memory = width // size - 1
-        # Further windows of stand-ins push the last steps through the same elimination.
-        trailing = jnp.diag(jnp.append(jnp.zeros(width - size), jnp.ones(size)))
-        windows = jnp.concatenate([windows, jnp.broadcast_to(trailing, (memory, width, width))])
 
         def eliminate(carried: Matrix, window: Matrix) -> tuple[Matrix, tuple[Matrix, Matrix]]:
-            front = window + jnp.pad(carried, (0, size))
-            inverse = _inverse_cholesky(front[:size, :size])
-            coupling = inverse @ front[:size, size:]
-            return front[size:, size:] - coupling.T @ coupling, (inverse.T, inverse.T @ coupling)
+            front = window + jnp.pad(carried, (size, 0))
+            inverse = _inverse_cholesky(front[-size:, -size:])
+            coupling = inverse @ front[-size:, :-size]
+            return front[:-size, :-size] - coupling.T @ coupling, (inverse.T, inverse.T @ coupling)
 
-        root, slope = jax.lax.scan(eliminate, jnp.eye(width - size), windows)[1]
-        return cls(root[memory:], slope[memory:])
+        reach = windows.shape[1] - size
+        return cls(*jax.lax.scan(eliminate, jnp.zeros((reach, reach)), windows, reverse=True)[1])
 
     def half_log_determinant(self) -> Scalar:
         return -jnp.log(jnp.diagonal(self.root, axis1=1, axis2=2)).sum()
@@ -46,22 +41,23 @@ class BandedFactor(NamedTuple):
     def colour(self, noise: Series) -> Series:
         """U^-1 z: standard normal noise becomes a draw with precision H."""
 
-        def retreat(later: Vector, inputs: tuple[Matrix, Vector]) -> tuple[Vector, Vector]:
-            current = inputs[1] - inputs[0] @ later
-            return jnp.concatenate([current, later[: -len(current)]]), current
+        def advance(earlier: Vector, inputs: tuple[Matrix, Vector]) -> tuple[Vector, Vector]:
+            current = inputs[1] - inputs[0] @ earlier
+            return jnp.concatenate([earlier[len(current) :], current]), current
 
         inputs = (self.slope, jnp.matvec(self.root, noise))
-        return jax.lax.scan(retreat, jnp.zeros(self.slope.shape[2]), inputs, reverse=True)[1]
+        return jax.lax.scan(advance, jnp.zeros(self.slope.shape[2]), inputs)[1]
 
     def pull(self, gradient: Series) -> Series:
         """U^-T g: the transpose of `colour`."""
 
-        def advance(owed: Vector, inputs: tuple[Matrix, Vector]) -> tuple[Vector, Vector]:
+        def retreat(owed: Vector, inputs: tuple[Matrix, Vector]) -> tuple[Vector, Vector]:
             size = len(inputs[1])
-            current = inputs[1] + owed[:size]
-            return jnp.pad(owed[size:], (0, size)) - current @ inputs[0], current
+            current = inputs[1] + owed[-size:]
+            return jnp.pad(owed[:-size], (size, 0)) - current @ inputs[0], current
 
-        pulled = jax.lax.scan(advance, jnp.zeros(self.slope.shape[2]), (self.slope, gradient))[1]
+        start = jnp.zeros(self.slope.shape[2])
+        pulled = jax.lax.scan(retreat, start, (self.slope, gradient), reverse=True)[1]
         return jnp.vecmat(pulled, self.root)
 
     def solve(self, gradient: Series) -> Series:
@@ -70,17 +66,14 @@ class BandedFactor(NamedTuple):
     def window_covariances(self) -> Array:
         """The blocks of H^-1 that the windows cover (Takahashi's recursion); 0 for stand-ins."""
         size, reach = self.slope.shape[1:]
-        memory = reach // size
 
-        def retreat(later: Matrix, inputs: tuple[Matrix, Matrix]) -> tuple[Matrix, Matrix]:
+        def advance(earlier: Matrix, inputs: tuple[Matrix, Matrix]) -> tuple[Matrix, Matrix]:
             root, slope = inputs
-            cross = -slope @ later
-            own = root @ root.T - cross @ slope.T
-            window = jnp.block([[own, cross], [cross.T, later]])
-            return window[:reach, :reach], window
+            cross = -slope @ earlier
+            window = jnp.block([[earlier, cross.T], [cross, root @ root.T - cross @ slope.T]])
+            return window[size:, size:], window
 
-        padded = jax.tree.map(lambda a: jnp.pad(a, ((memory, 0), (0, 0), (0, 0))), tuple(self))
-        return jax.lax.scan(retreat, jnp.zeros((reach, reach)), padded, reverse=True)[1][:-memory]
+        return jax.lax.scan(advance, jnp.zeros((reach, reach)), tuple(self))[1]
 
     def covariances(self) -> Array:
         """Each step's own block of H^-1."""

@@ -16,7 +16,8 @@ from fishassim.io.request import Request
 from fishassim.io.stock import Stock
 from fishassim.models.catch_at_age import AgeStructure, Biology
 
-_SD = Slot("HalfNormal(2)")
+# 95% between 0.04 and 1.9. It keeps a standard deviation off zero, where no data can place it.
+_SD = Slot("InverseGamma(1.5, 0.2)")
 # For each family of parameters, its default prior and where the search for the mode starts.
 _FAMILIES: dict[str, tuple[Slot, float]] = {
     "power": (Slot(lognormal(1, 0.5)), 1.0),

@@ -1,4 +1,4 @@
-"""Draws in ArviZ's layout, and back to arrays by parameter name."""
+"""Draws in ArviZ's layout."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -69,10 +69,3 @@ def statistics_group(records: Mapping[str, NDArray]) -> xr.Dataset:
     return _dataset(
         {name: (_SAMPLE, values) for name, values in records.items() if values.ndim == 2}, {}
     )
-
-
-def flat_draws(group: Any, name: str) -> NDArray:
-    """A quantity's or a parameter's draws, with the chains joined."""
-    family, _, label = name.partition("[")
-    variable = group[family].sel({f"{family}_label": label[:-1]}) if label else group[family]
-    return np.asarray(variable, dtype=float).reshape(-1, *variable.shape[2:])

@@ -206,7 +206,10 @@ def _at_the_mode(case: Case, modes: list[Mode], seed: int) -> _Outcome:
     best = at_mode.fitted(problem, mode)
     positions, paths, errors = at_mode.normal_approximation(problem, mode, _APPROXIMATE_DRAWS, seed)
     outputs = draw_outputs(problem, positions, paths, seed)
-    signs = np.array([0.0, -results.Z95, results.Z95])
+    # SAM's 95% interval is 2 standard errors, not 1.96; assessments keep to that.
+    signs = np.array([0.0, -1.0, 1.0]) * (
+        2.0 if case.settings.model == "catch-at-age" else results.Z95
+    )
     intervals = {}
     for name in _quantities(outputs):
         if errors is None:

@@ -80,10 +80,13 @@ class Fit:
 
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else "NOT TRUSTWORTHY"
-        table = self.parameters.to_string(index=False, float_format="{:.4g}".format, na_rep="")
-        return "\n".join(
-            [f"Fit: {self.command} {self.data.name}, {verdict}", table, *self.warnings]
-        )
+        filled = self.parameters.dropna(axis=1, how="all")
+        table = filled.to_string(index=False, float_format="{:.5g}".format, na_rep="")
+        lines = [f"Fit: {self.command} {self.data.name}, {verdict}", table]
+        lines += [] if self.nll is None else [f"nll {self.nll:.6f}"]
+        lines += [f"Corrected {correction}" for correction in getattr(self.data, "corrections", ())]
+        lines += self.details.get("trust", {}).get("sentences", [])
+        return "\n".join(lines + [f"Warning: {warning}" for warning in self.warnings])
 
     def plot(self) -> "Figure":
         """The standard panels. `fishassim.plots` has the other figures."""

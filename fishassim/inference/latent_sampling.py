@@ -33,7 +33,7 @@ from fishassim.models.arrays import Key, Scalar, Series, Vector
 from fishassim.models.state_space import Whitening
 
 # Below this share of accepted proposals the linearised model is a poor guide.
-MIN_ACCEPTANCE = 0.35
+MIN_ACCEPTANCE = 0.6
 
 
 class Conditional(NamedTuple):
@@ -102,6 +102,42 @@ class Tangent(eqx.Module):
         expected = cost + (gradient * shift).sum() + (moments * windows).sum() / 2
         return least + factor.half_log_determinant() + (expected - jax.lax.stop_gradient(expected))
 
+    def path_of(
+        self, problem: LatentProblem, position: Vector, conditional: Conditional, noise: Series
+    ) -> Series:
+        """The path that standard normal noise stands for.
+
+        Each step also follows what the true dynamics add to the linearised ones, as far as the
+        later data allow. Without that, small process noise confines paths to a curved ridge. The
+        correction depends on earlier steps alone, so it leaves the Jacobian as it was.
+        """
+        density, (steps, size) = problem.density(position), self.path.shape
+        mean, (root, slope), _ = conditional
+        bases = density.windows(self.path)
+        errors = jax.vmap(density.process_error)(bases, jnp.arange(steps))
+
+        def advance(earlier: Series, inputs: tuple[Array, ...]) -> tuple[Series, Vector]:
+            k, base, error, process, root, slope, start = inputs
+            moved = density.process_error(base + jnp.pad(earlier, ((0, 1), (0, 0))), k)
+            missed = moved - error - process[:, :-size] @ earlier.ravel()
+            whitening = density.process_whitening(base[-2], k)
+            force = jax.linear_transpose(whitening, missed)(whitening(missed))[0]
+            current = start - slope @ earlier.ravel() - root @ (force @ root)
+            return jnp.concatenate([earlier[1:], current[None]]), current
+
+        shift = density.windows(mean - self.path)
+        starts = shift[:, -1] + jnp.matvec(slope, shift[:, :-1].reshape(steps, -1))
+        inputs = (
+            jnp.arange(steps),
+            bases,
+            errors,
+            self.process,
+            root,
+            slope,
+            starts + jnp.matvec(root, noise),
+        )
+        return self.path + jax.lax.scan(advance, jnp.zeros_like(bases[0, 1:]), inputs)[1]
+
 
 @jax.jit
 def _tangent(problem: LatentProblem, position: Vector, path: Series) -> Tangent:
@@ -129,6 +165,7 @@ class MarginalKernel(Kernel):
     tilt: Any
 
     adapts_mass = dense_mass = False
+    least_efficiency = 0.15
 
     def potential(self, point: Vector) -> Scalar:
         position = self.position(point)
@@ -147,15 +184,22 @@ class MarginalKernel(Kernel):
         self, point: Vector, conditional: Conditional, noise: Series
     ) -> tuple[Scalar, Series, Series]:
         """Minus the log ratio of the exact density to the linearised, its gradient, and the path."""
-        path = conditional.mean + conditional.factor.colour(noise)
-        cost, gradient = jax.value_and_grad(self.problem.density(self.position(point)))(path)
-        excess = cost - conditional.cost - (noise**2).sum() / 2 - self.tilt @ point
-        return excess, conditional.factor.pull(gradient) - noise, path
+        position = self.position(point)
+
+        def excess(noise: Series) -> tuple[Scalar, Series]:
+            path = self.tangent.path_of(self.problem, position, conditional, noise)
+            return self.problem.density(position)(path) - (noise**2).sum() / 2, path
+
+        (value, path), gradient = jax.value_and_grad(excess, has_aux=True)(noise)
+        return value - conditional.cost - self.tilt @ point, gradient, path
 
     def finish(
         self, before: HMCState, after: HMCState, carried: _Carried, key: Key, warming: Array
     ) -> tuple[HMCState, Any, dict[str, Array]]:
-        keys, excess = jax.random.split(key, 4), jax.jit(self._excess)
+        keys, excess = (
+            jax.random.split(key, 4),
+            jax.jit(lambda *arguments: self._excess(*arguments)),
+        )
         proposed = self.tangent.conditional(self.problem, self.position(after.z))
         log_ratio = -excess(after.z, proposed, carried.noise)[0] - carried.log_weight
         accepted = jnp.log(jax.random.uniform(keys[0])) < log_ratio
@@ -200,8 +244,10 @@ class JointKernel(Kernel):
     dense_mass = False
 
     def _path(self, point: Vector) -> tuple[Series, BandedFactor]:
-        mean, factor, _ = self.tangent.conditional(self.problem, self.position(point))
-        return mean + factor.colour(point[len(self.centre) :].reshape(mean.shape)), factor
+        position, noise = self.position(point), point[len(self.centre) :]
+        conditional = self.tangent.conditional(self.problem, position)
+        noise = noise.reshape(conditional.mean.shape)
+        return self.tangent.path_of(self.problem, position, conditional, noise), conditional.factor
 
     def potential(self, point: Vector) -> Scalar:
         position, (path, factor) = self.position(point), self._path(point)
@@ -255,6 +301,7 @@ def sample_latent(
         short = options.chains * options.max_draws < 2000  # Too few draws for any kernel to pass.
         if not poor and not chains.divergences and (chains.mixed or short):
             return chains
-        # The joint kernel learns its own scales, which takes a longer warm-up.
-        options = dataclasses.replace(options, warmup=max(options.warmup, 300))
+        # The joint kernel learns its own scales, and each of its draws is worth more.
+        fewer = options.draws // 2 if options.max_draws > options.draws else options.draws
+        options = dataclasses.replace(options, warmup=max(options.warmup, 150), draws=fewer)
     return sample_carefully(JointKernel(*whitening, tangent), mode, options, seed, progress)

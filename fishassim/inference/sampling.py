@@ -39,6 +39,8 @@ class Kernel(eqx.Module):
 
     adapts_mass: ClassVar[bool] = True
     dense_mass: ClassVar[bool] = True
+    # With fewer effective draws per draw than this, sampling on is not worth it.
+    least_efficiency: ClassVar[float] = 0.01
 
     @abc.abstractmethod
     def potential(self, point: Vector) -> Scalar: ...
@@ -218,10 +220,11 @@ def run_chains(
     )
     while True:
         chains = Chains(run(draws, options.warmup), target)
-        hopeless = chains.health[0] > 1.2 or draws < options.draws
+        slow = chains.health[1] < kernel.least_efficiency * draws * options.chains
+        hopeless = slow or draws < options.draws
         if chains.mixed or hopeless or draws >= options.max_draws:
             return chains
-        draws = min(2 * draws, options.max_draws)
+        draws = min(draws + draws // 2, options.max_draws)
 
 
 def _dispersed(problem: Problem, mode: Mode, root: NDArray, random: np.random.Generator) -> NDArray:

@@ -47,7 +47,7 @@ def prepare(
     command: str, source: Any, *layers: Source, sam_config: str | Path | None = None
 ) -> Request:
     """Later layers of settings win; beneath them lie a dataset's defaults or a model.cfg."""
-    given = merged(*(_with_priors_gathered(merged(layer)) for layer in layers))
+    given = merged(*(with_priors_gathered(merged(layer)) for layer in layers))
     reading = {key: given.pop(key) for key in schemas.Reading.model_fields if key in given}
     data = _load(command, source, validated(schemas.Reading, reading).model_dump(exclude_none=True))
     if isinstance(data, Stock):
@@ -58,7 +58,7 @@ def prepare(
     return Request(command, data, validated(schema_for(command, settings["model"]), settings))
 
 
-def _with_priors_gathered(layer: dict[str, Any]) -> dict[str, Any]:
+def with_priors_gathered(layer: dict[str, Any]) -> dict[str, Any]:
     # f_sd and survival_sd name a setting when they list groups, and a parameter otherwise.
     named = {
         k: v

@@ -29,6 +29,8 @@ OUR_FILES = frozenset(
         "fitted.csv",
         "reference_points.csv",
         "catch_options.csv",
+        "forecast.csv",
+        "residuals.csv",
         "scores.csv",
         "errors.csv",
         "sweep.csv",

@@ -185,5 +185,5 @@ class Assess(Sampling):
     flat_priors: bool = False
     sampler: Literal["marginal", "joint"] = "marginal"
     warmup: int = Field(100, ge=10, le=LIMITS["draws"])
-    draws: int = Field(600, ge=10, le=LIMITS["draws"])
+    draws: int = Field(800, ge=10, le=LIMITS["draws"])
     target_accept: float = Field(0.8, gt=0, lt=1)

@@ -27,7 +27,7 @@ _TEXT_COLUMNS = (
     "point",
     "note",
     "estimator",
-    "job",
+    "target",
 )
 
 

@@ -107,3 +107,17 @@ def el_mazoudi(**changes: Any) -> ContinuousStageModel:
         "initial_state": [5.0, 8.0, 10.0, 10.0, 8.0],
     }
     return guiro_continuous(**settings | changes)
+
+
+EXAMPLES: dict[str, Any] = {
+    build.__name__.replace("_", "-"): build
+    for build in (
+        iggidr,
+        ngom_depensatory,
+        ngom_stable,
+        ngom_oscillating,
+        guiro_stages,
+        guiro_continuous,
+        el_mazoudi,
+    )
+}

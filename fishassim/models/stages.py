@@ -37,6 +37,15 @@ class Rates(NamedTuple):
     move: Array
     caught: Array
 
+    @classmethod
+    def of(cls, survival: Vector, caught: Vector, maturation: Vector, plus_group: bool) -> "Rates":
+        leaving = jnp.append(maturation, 0.0 if plus_group else 1.0)
+        return cls(survival * (1 - leaving), (survival * leaving)[:-1], caught)
+
+    def per_recruit(self) -> Vector:
+        """The steady stock that one recruit a year sustains."""
+        return jnp.cumprod(jnp.append(1.0, self.move) / (1 - self.stay))
+
     def survivors(self, state: Vector) -> Vector:
         """A x: next year's stock before recruits arrive."""
         arrivals = jnp.concatenate([jnp.zeros(1), self.move * state[:-1]])
@@ -167,10 +176,8 @@ class StageModel(StateSpaceModel):
         survival, caught = CATCH_EQUATIONS[self.catch_equation](
             self.natural_mortality[step], self.fishing_mortality[step], self.season
         )
-        leaving = jnp.append(self.maturation[step], 0.0 if self.plus_group else 1.0)
-        return Rates(
-            survival * (1 - leaving), (survival * leaving)[:-1], caught * self.catch_weight[step]
-        )
+        caught *= self.catch_weight[step]
+        return Rates.of(survival, caught, self.maturation[step], self.plus_group)
 
     def yearly_rates(self) -> Rates:
         return jax.vmap(self.rates)(jnp.arange(self.steps))
@@ -182,9 +189,7 @@ class StageModel(StateSpaceModel):
 
     def equilibrium(self, step: Step = 0) -> Vector:
         """The largest steady state under one year's rates; zero where the stock cannot persist."""
-        identity = jnp.eye(self.classes)
-        per_recruit = jnp.linalg.solve(identity - self.rates(step).matrix(), identity[0])
-        per_recruit = per_recruit * self.recruitment_multiplier[step]
+        per_recruit = self.rates(step).per_recruit() * self.recruitment_multiplier[step]
         return per_recruit * self.recruitment.equilibrium(self.fecundity[step] @ per_recruit)
 
     def initial(self) -> Gaussian:

@@ -59,9 +59,7 @@ def implied_recruitment(model: StageModel, states: Series) -> Array:
 
 def stock_per_recruit(model: StageModel) -> Array:
     """The steady stock that one recruit a year would sustain at the average rates."""
-    average = jax.tree.map(lambda table: table.mean(axis=0), model.yearly_rates())
-    identity = jnp.eye(model.classes)
-    return jnp.linalg.solve(identity - average.matrix(), identity[0])
+    return jax.tree.map(lambda table: table.mean(axis=0), model.yearly_rates()).per_recruit()
 
 
 def typical_recruitment(model: StageModel, observations: Series) -> Scalar:

@@ -1,0 +1,1 @@
+"""From a fit to diagnostics, reference points and advice."""

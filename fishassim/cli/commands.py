@@ -1,0 +1,220 @@
+"""Each command is one call of the Python API, which is loaded only once it is needed."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import fishassim
+from fishassim.cli.terminal import finish, listing, progress_bar
+from fishassim.errors import InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Source = Annotated[str, typer.Argument(help="ices-cod, fao-horse-mackerel or a table (CSV, xlsx).")]
+Run = Annotated[Path, typer.Argument(help="A run folder.")]
+Out = Annotated[Path, typer.Option("--out", help="The run folder to write.")]
+Settings = Annotated[Path | None, typer.Option("--settings", help="A TOML file of settings.")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="One setting; wins over the file."),
+]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace an earlier run.")]
+
+
+def _settings(file: Path | None, assignments: list[str] | None, **flags: Any) -> dict[str, Any]:
+    from fishassim.io.request import with_priors_gathered
+    from fishassim.io.settings import merged, parse_assignments
+
+    layers = (merged(file), parse_assignments(assignments or []))
+    return merged(
+        *map(with_priors_gathered, layers),
+        {key: value for key, value in flags.items() if value is not None},
+    )
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(fishassim.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Probabilistic data assimilation for fish stocks."""
+
+
+@app.command()
+def datasets() -> None:
+    """List the bundled data."""
+    listing(fishassim.datasets.DESCRIPTIONS)
+
+
+@app.command()
+def observe(
+    source: Source,
+    out: Out,
+    settings: Settings = None,
+    set_: Set = None,
+    seed: Seed = 0,
+    force: Force = False,
+) -> None:
+    """Run an observer or filter at given parameters."""
+    fit = fishassim.observe(
+        source, settings=_settings(settings, set_), seed=seed, out=out, force=force
+    )
+    finish(fit, out, fit.converged)
+
+
+@app.command()
+def calibrate(
+    source: Source,
+    out: Out,
+    settings: Settings = None,
+    set_: Set = None,
+    seed: Seed = 0,
+    force: Force = False,
+) -> None:
+    """Sample the joint posterior of parameters and states."""
+    with progress_bar("Calibrating") as bar:
+        fit = fishassim.calibrate(
+            source,
+            settings=_settings(settings, set_),
+            seed=seed,
+            out=out,
+            force=force,
+            progress=bar,
+        )
+    finish(fit, out, fit.converged)
+
+
+@app.command()
+def assess(
+    folder: Annotated[
+        str,
+        typer.Argument(help="Lowestoft files, their index file, a long table or example-stock."),
+    ],
+    out: Out,
+    method: Annotated[
+        str | None,
+        typer.Option(metavar="nuts|mode", help="The posterior (default), or maximum likelihood."),
+    ] = None,
+    sam_config: Annotated[Path | None, typer.Option(help="SAM's model.cfg.")] = None,
+    settings: Settings = None,
+    set_: Set = None,
+    seed: Seed = 0,
+    force: Force = False,
+) -> None:
+    """Fit the catch-at-age model to catches and surveys."""
+    chosen = _settings(settings, set_, method=method)
+    with progress_bar("Assessing") as bar:
+        fit = fishassim.assess(
+            folder,
+            settings=chosen,
+            sam_config=sam_config,
+            seed=seed,
+            out=out,
+            force=force,
+            progress=bar,
+        )
+    finish(fit, out, fit.converged)
+
+
+@app.command()
+def check(
+    run: Run,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="Run this check alone, such as retrospective. May be repeated."
+        ),
+    ] = None,
+    settings: Settings = None,
+    set_: Set = None,
+    seed: Seed = 0,
+) -> None:
+    """Retrospective, residuals, hindcast and other checks of a fit."""
+    with progress_bar("Checking") as bar:
+        checks = fishassim.check(
+            run, only=only, settings=_settings(settings, set_), seed=seed, progress=bar
+        )
+    finish(checks, run, "convergence" not in checks.failed)
+
+
+@app.command()
+def forecast(run: Run, settings: Settings = None, set_: Set = None, seed: Seed = 0) -> None:
+    """Reference points and catch options."""
+    advice = fishassim.forecast(run, settings=_settings(settings, set_), seed=seed)
+    finish(advice, run, advice.record["converged"])
+
+
+@app.command()
+def compare(
+    scenario: Annotated[
+        str | None, typer.Argument(help="A scenario's name, or a TOML file.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option("--out", help="The run folder to write.")] = None,
+    list_: Annotated[bool, typer.Option("--list", help="List the scenarios.")] = False,
+    settings: Settings = None,
+    set_: Set = None,
+    seed: Seed = 0,
+    force: Force = False,
+) -> None:
+    """Score observers and filters side by side."""
+    if list_:
+        from fishassim.io.scenarios import descriptions
+
+        listing(descriptions())
+        return
+    if scenario is None or out is None:
+        raise InputError(
+            "Give a scenario and --out, as in `fishassim compare noisy-catch --out RUN`, or --list."
+        )
+    with progress_bar("Comparing") as bar:
+        result = fishassim.compare(
+            scenario,
+            settings=_settings(settings, set_),
+            seed=seed,
+            out=out,
+            force=force,
+            progress=bar,
+        )
+    finish(result, out, True)
+
+
+@app.command()
+def batch(
+    plan: Annotated[Path, typer.Argument(help="A TOML file of jobs.")],
+    out: Annotated[Path, typer.Option("--out", help="The folder for the runs and results.csv.")],
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A running Dask scheduler.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="Local worker processes; 0 runs in this one.")
+    ] = None,
+) -> None:
+    """Run many jobs on Dask. A rerun does only what is missing."""
+    with progress_bar("Running jobs") as bar:
+        jobs = fishassim.batch(
+            plan, out, scheduler=scheduler, workers=workers, progress=bar
+        ).drop_duplicates("job")
+    for job in jobs.itertuples():
+        print(f"{job.status:14}{job.job}  {job.note}".rstrip())
+    print(f"\nTable: {out / 'results.csv'}")
+    raise typer.Exit(0 if (jobs.status == "done").all() else 3)
+
+
+@app.command()
+def report(run: Run) -> None:
+    """Draw report.html again."""
+    print(f"Report: {fishassim.redraw(run)}")

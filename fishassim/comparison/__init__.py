@@ -1,0 +1,1 @@
+"""Twin experiments that score estimators, and batches of jobs on Dask."""

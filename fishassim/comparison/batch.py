@@ -1,0 +1,161 @@
+"""Running a plan's tasks on Dask, and joining their results in one table."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fishassim import runtime
+from fishassim.comparison.plan import Task, read_plan, run_task
+from fishassim.errors import InputError
+from fishassim.io import run_folder, stored
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+COLUMNS = [
+    "job",
+    "command",
+    "source",
+    "variant",
+    "seed",
+    "status",
+    "item",
+    "quantity",
+    "estimate",
+    "lower",
+    "upper",
+    "note",
+]
+Outcome = dict[str, bytes] | BaseException
+
+
+def run_batch(
+    plan: Path,
+    out: Path,
+    scheduler: str | None,
+    workers: int | None,
+    progress: Callable[[int, int], None] | None,
+) -> "pd.DataFrame":
+    if workers is not None and (workers < 0 or scheduler):
+        raise InputError(
+            "workers is the size of a local cluster: zero or more, and not together with a scheduler."
+        )
+    tasks = read_plan(plan)
+    if (
+        out.exists()
+        and not (out / "batch.json").is_file()
+        and (not out.is_dir() or any(out.iterdir()))
+    ):
+        raise InputError(f"{out} exists and is not the folder of a batch. Choose another --out.")
+    out.mkdir(parents=True, exist_ok=True)
+    with run_folder.adding(out) as scratch:
+        run_folder.write_json(
+            scratch / "batch.json",
+            {"format_version": run_folder.FORMAT_VERSION, "jobs": [t.name for t in tasks]},
+        )
+    faults = {task.name: task.fault for task in tasks if task.fault}
+    waiting = [
+        task for task in tasks if not task.fault and not (out / task.name / "run.json").exists()
+    ]
+    with contextlib.closing(
+        _serially(waiting) if workers == 0 or not waiting else _on_dask(waiting, scheduler, workers)
+    ) as finished:
+        for done, (task, outcome) in enumerate(finished, len(tasks) - len(waiting) + 1):
+            if isinstance(outcome, BaseException):
+                faults[task.name] = (
+                    str(outcome) if isinstance(outcome, InputError) else repr(outcome)
+                )
+            else:
+                with run_folder.writing(out / task.name, force=False) as scratch:
+                    for name in outcome.keys() & run_folder.OUR_FILES:
+                        (scratch / name).write_bytes(outcome[name])
+            if progress is not None:
+                progress(done, len(tasks))
+    table = _combined(tasks, faults, out)
+    with run_folder.adding(out) as scratch:
+        stored.write_csv(table, scratch / "results.csv")
+    return table
+
+
+def _attempt(task: Task) -> Outcome:
+    try:
+        return run_task(task)
+    except Exception as error:  # One job's failure is a row in the table, whatever its cause.
+        return error if isinstance(error, InputError) else RuntimeError(repr(error))
+
+
+def _serially(tasks: list[Task]) -> Any:
+    return ((task, _attempt(task)) for task in tasks)
+
+
+def _on_dask(
+    tasks: list[Task], scheduler: str | None, workers: int | None
+) -> Iterator[tuple[Task, Outcome]]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            'A batch needs Dask. Install it with pip install ".[batch]", or use --workers 0.'
+        ) from None
+    with contextlib.ExitStack() as stack:
+        cluster: Any = scheduler
+        if scheduler is None:
+            size = min(workers or runtime.cores(), len(tasks))
+            local = distributed.LocalCluster(
+                n_workers=size,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                silence_logs=50,
+            )
+            cluster = stack.enter_context(local)
+        try:
+            client = stack.enter_context(distributed.Client(cluster, timeout=20))
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {scheduler} ({error}). Check the address."
+            ) from None
+        running = {client.submit(_attempt, task, key=task.name, pure=False): task for task in tasks}
+        for future in distributed.as_completed(list(running)):
+            # A task that outlives its worker is run again; one that keeps killing them fails.
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = error
+            yield running.pop(future), outcome
+            future.release()
+
+
+def _combined(tasks: list[Task], faults: dict[str, str], out: Path) -> "pd.DataFrame":
+    """A fit's parameters and last year, or a comparison's scores. Timings stay in the run folders."""
+    import pandas as pd
+
+    rows: list[tuple[Any, ...]] = []
+    for task in tasks:
+        head, folder = (
+            (task.name, task.job.command, task.source, task.variant, task.seed),
+            out / task.name,
+        )
+        if task.name in faults:
+            rows.append((*head, "failed", "", "", None, None, None, faults[task.name]))
+            continue
+        record = run_folder.read_record(folder)
+        status, note = (
+            ("done", "") if record["converged"] else ("untrustworthy", record["warnings"][0])
+        )
+        if task.job.command == "compare":
+            scores = stored.read_csv(folder / "scores.csv").query("metric != 'seconds'")
+            found = [(e, m, v, v - 1.96 * se, v + 1.96 * se) for e, m, v, se in scores.to_numpy()]
+        else:
+            parameters = stored.read_csv(folder / "parameters.csv")
+            last = stored.read_csv(folder / "summary.csv").groupby("quantity", sort=False).tail(1)
+            found = [
+                ("parameter", p.parameter, p.estimate, p.lower, p.upper)
+                for p in parameters.itertuples()
+            ]
+            found += [
+                (str(s.year), s.quantity, s.estimate, s.lower, s.upper) for s in last.itertuples()
+            ]
+        rows += [(*head, status, *entry, note) for entry in found]
+    return pd.DataFrame(rows, columns=COLUMNS)

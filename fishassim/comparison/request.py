@@ -1,0 +1,62 @@
+"""From a scenario's name or file and settings to a checked study, without JAX."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from fishassim.errors import InputError
+from fishassim.io.scenarios import REAL_SERIES, find_scenario
+from fishassim.io.settings import Source, merged, parse_assignments, validated
+from fishassim.io.study_schemas import CompareSettings, ScenarioSettings
+
+
+@dataclasses.dataclass(frozen=True)
+class Study:
+    """`scenario` is settings, a real series' name or a `Scenario`. `sweep` holds one for each value."""
+
+    name: str
+    scenario: Any
+    settings: CompareSettings
+    swept: str = ""
+    sweep: tuple[tuple[float, ScenarioSettings], ...] = ()
+
+
+def prepare_study(source: Any, *layers: Source) -> Study:
+    named = isinstance(source, str | Path | Mapping)
+    name, given = find_scenario(source) if named else ("custom", {})
+    given = merged(given, *layers)
+    if not named or (isinstance(source, str) and source in REAL_SERIES):
+        settings = validated(CompareSettings, given)
+        if settings.sweep:
+            raise InputError(
+                "A sweep changes a scenario's settings, and this one has none. Use a named or TOML scenario."
+            )
+        return Study(name, source, settings)
+    own = {key: given.pop(key) for key in CompareSettings.model_fields if key in given}
+    settings, scenario = validated(CompareSettings, own), validated(ScenarioSettings, given)
+    if not settings.sweep:
+        return Study(name, scenario, settings)
+    path: list[str] = []
+    values: Any = settings.sweep
+    while isinstance(values, dict) and len(values) == 1:
+        ((key, values),) = values.items()
+        path.append(key)
+    if (
+        not isinstance(values, list)
+        or not values
+        or not all(isinstance(v, int | float) for v in values)
+    ):
+        raise InputError(
+            "Sweep one setting over a list of numbers, as in --set 'sweep.truth.catch_cv=[0.1, 0.2, 0.4]'."
+        )
+    swept = ".".join(path)
+    changed = [
+        merged(given, parse_assignments([f"{swept}={json.dumps(value)}"])) for value in values
+    ]
+    sweep = tuple(
+        (value, validated(ScenarioSettings, each))
+        for value, each in zip(values, changed, strict=True)
+    )
+    return Study(name, scenario, settings, swept, sweep)

@@ -1,0 +1,119 @@
+"""A twin experiment: a true model, the model that estimators are given, and faults in the record."""
+
+import dataclasses
+import inspect
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from fishassim.errors import InputError, suggest
+from fishassim.fitting.cases import build_case
+from fishassim.io.limits import within_limit
+from fishassim.io.request import BUNDLED, prepare
+from fishassim.io.settings import merged
+from fishassim.io.study_schemas import ScenarioSettings
+from fishassim.models import examples
+from fishassim.models.arrays import Key, Numbers, floats
+from fishassim.models.recruitment import CURVES
+from fishassim.models.state_space import Simulation, StateSpaceModel, simulate
+
+
+class Scenario(eqx.Module):
+    """Estimators see `assumed` and the observations, and never `truth`.
+
+    Attributes:
+        truth: the model that makes the data, or a `Simulation` that holds real ones.
+        assumed: by default the truth's own model.
+        steps: needed where the model has no `steps` of its own.
+        record: a factor on each step's observations: 1 if faithful, NaN if missing.
+    """
+
+    truth: Any
+    assumed: StateSpaceModel
+    steps: int = eqx.field(static=True)
+    record: Any
+
+    def __init__(
+        self,
+        truth: StateSpaceModel | Simulation,
+        assumed: StateSpaceModel | None = None,
+        *,
+        steps: int | None = None,
+        record: Numbers = 1.0,
+    ) -> None:
+        self.truth = truth
+        self.assumed = truth if assumed is None else assumed  # type: ignore[assignment]
+        lengths = {
+            n for n in (steps, getattr(truth, "steps", None), getattr(assumed, "steps", None)) if n
+        }
+        if len(lengths) != 1:
+            raise InputError(
+                "The truth, the assumed model and `steps` must give one number of steps."
+            )
+        self.steps = lengths.pop()
+        within_limit("years", self.steps, "The scenario")
+        self.record = np.broadcast_to(np.asarray(record, dtype=float), self.steps)
+
+    def replicate(self, key: Key) -> Simulation:
+        twin = (
+            self.truth
+            if isinstance(self.truth, Simulation)
+            else simulate(self.truth, self.steps, key)
+        )
+        return Simulation(twin.states, twin.observations * jnp.asarray(self.record)[:, None])
+
+
+def from_settings(settings: ScenarioSettings) -> Scenario:
+    if settings.example not in examples.EXAMPLES:
+        raise InputError(
+            f"Setting 'example' is '{settings.example}'. {suggest(settings.example, examples.EXAMPLES)}"
+        )
+    truth = _model(settings.example, "truth", settings.truth)
+    assumed = _model(settings.example, "assumed", merged(settings.truth, settings.assumed))
+    if truth.initial_state.shape != assumed.initial_state.shape:
+        raise InputError(
+            "The truth and the assumed model have different numbers of classes. Make them agree."
+        )
+    record = np.where(np.arange(truth.steps) >= settings.reported_from, settings.reported, 1.0)
+    if not set(settings.missing) <= set(range(truth.steps)):
+        raise InputError(f"Setting 'missing' counts steps from 0 to {truth.steps - 1}. Correct it.")
+    record[settings.missing] = np.nan
+    return Scenario(truth, assumed, record=record)
+
+
+def _model(example: str, place: str, changes: dict[str, Any]) -> Any:
+    build, changes = examples.EXAMPLES[example], dict(changes)
+    kind = inspect.signature(build).return_annotation
+    known = [*list(inspect.signature(kind.__init__).parameters)[1:], "initial_cv"]
+    for name in changes.keys() - set(known):
+        raise InputError(f"Setting '{place}.{name}' is unknown. {suggest(name, known)}")
+    initial_cv = changes.pop("initial_cv", None)
+    try:
+        if isinstance(curve := changes.get("recruitment"), dict):
+            arguments = {name: value for name, value in curve.items() if name != "curve"}
+            if (name := str(curve.get("curve"))) not in CURVES:
+                raise InputError(f"recruitment.curve is '{name}'. {suggest(name, CURVES)}")
+            changes["recruitment"] = CURVES[name](**arguments)
+        model = build(**changes)
+        if initial_cv is not None:
+            model = eqx.tree_at(
+                lambda m: m.initial_sd, model, floats(initial_cv) * model.initial_state
+            )
+        return jax.tree.map(floats, model)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Setting '{place}': {error}") from None
+
+
+def from_real_series(name: str) -> Scenario:
+    """Total catch alone, at the paper's parameters, from a start that does not know the answer."""
+    data = BUNDLED[name]()
+    columns = {key: values for key, values in data.columns.items() if key.startswith("f_")}
+    blind = dataclasses.replace(data, columns=columns | {"catch": data.total_catch})
+    problem = build_case(prepare("observe", blind, {"estimator": "particle"})).problem
+    model = problem.model(problem.parameters.values(np.zeros(0)))
+    return Scenario(
+        Simulation(floats(data.by_class("reference")), floats(problem.observations)), model
+    )

@@ -1,0 +1,186 @@
+"""Running every estimator on the same replicates."""
+
+import hashlib
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fishassim import runtime
+from fishassim.comparison import scores
+from fishassim.comparison.entrants import Candidates, entrants
+from fishassim.comparison.request import Study
+from fishassim.comparison.result import Comparison
+from fishassim.comparison.scenario import Scenario, from_real_series, from_settings
+from fishassim.errors import InputError, suggest
+from fishassim.io.run_folder import plain
+from fishassim.io.scenarios import REAL_SERIES
+from fishassim.io.study_schemas import ScenarioSettings
+from fishassim.models.continuous import ContinuousStageModel
+from fishassim.models.estimate import Estimator
+from fishassim.models.state_space import Simulation
+
+_SCORING, _TUNING = 0, 1
+SCORE_COLUMNS = ["estimator", "metric", "value", "standard_error"]
+
+
+class _Outcome(NamedTuple):
+    scores: pd.DataFrame
+    errors: pd.DataFrame
+    tuned: dict[str, str]
+    replicates: int
+
+
+def run_study(
+    study: Study,
+    seed: int,
+    own: Mapping[str, Estimator],
+    progress: Callable[[int, int], None] | None = None,
+) -> Comparison:
+    runtime.start()
+    began, source = time.perf_counter(), study.scenario
+    twin = isinstance(source, ScenarioSettings)
+    if not twin and not isinstance(source, str | Scenario):
+        raise InputError("Give a scenario's name, a TOML file, a mapping or a Scenario.")
+    first = (
+        from_settings(source)
+        if twin
+        else from_real_series(source)
+        if isinstance(source, str)
+        else source
+    )
+    scenarios, outcomes = [first, *(from_settings(settings) for _, settings in study.sweep)], []
+    for number, scenario in enumerate(scenarios):
+
+        def advance(done: int, total: int, before: int = number) -> None:
+            if progress is not None:
+                progress(before * total + done, len(scenarios) * total)
+
+        outcomes.append(_run(scenario, study, seed, own, advance))
+    main = outcomes[0]
+    swept = [
+        o.scores.assign(setting=value)
+        for o, (value, _) in zip(outcomes[1:], study.sweep, strict=True)
+    ]
+    sweep = pd.concat(swept or [main.scores.assign(setting=0.0).iloc[:0]], ignore_index=True)
+    failures = main.scores[(main.scores.metric == "failure_rate") & (main.scores.value > 0)]
+    warnings = [
+        f"{row.estimator} failed in {row.value:.1%} of the replicates."
+        for row in failures.itertuples()
+    ]
+    if isinstance(first.truth, Simulation):
+        warnings.append(
+            "The agency's estimates stand for the truth, and its F is an input, so agreement is partly "
+            "circular. There is one series, so nothing is tuned and there are no standard errors."
+        )
+    leaves = b"".join(np.asarray(leaf).tobytes() for leaf in jax.tree.leaves(first))
+    record = {
+        "command": "compare",
+        "scenario": study.name,
+        "description": source.description if twin else REAL_SERIES.get(study.name, ""),
+        "settings": study.settings.model_dump(exclude_none=True)
+        | (source.model_dump() if twin else {}),
+        "swept": study.swept,
+        "seed": seed,
+        "input_hash": hashlib.sha256(leaves).hexdigest(),
+        "replicates": main.replicates,
+        "tuned": main.tuned,
+        "converged": True,
+        "divergences": 0,
+        "warnings": warnings,
+        "seconds": time.perf_counter() - began,
+    }
+    return Comparison(main.scores, main.errors, sweep[["setting", *SCORE_COLUMNS]], plain(record))
+
+
+def _run(
+    scenario: Scenario,
+    study: Study,
+    seed: int,
+    own: Mapping[str, Estimator],
+    advance: Callable[[int, int], None],
+) -> _Outcome:
+    field = entrants(scenario.assumed) | {name: {"": estimator} for name, estimator in own.items()}
+    for name in set(study.settings.estimators or ()) - field.keys():
+        raise InputError(
+            f"The estimator '{name}' is unknown, or does not apply here. {suggest(name, field)}"
+        )
+    names = list(dict.fromkeys([*(study.settings.estimators or field), *own]))
+    real, costly = (
+        isinstance(scenario.truth, Simulation),
+        isinstance(scenario.assumed, ContinuousStageModel),
+    )
+    # One batch size for any number of replicates keeps memory flat and compiles once.
+    size = 1 if real else 10 if costly else 100
+    count = study.settings.replicates or (1 if real else 50 if costly else 1000)
+    if real and count > 1:
+        raise InputError("A real series has one replicate. Remove the setting 'replicates'.")
+    rows, errors, tuned = [], [], {}
+    for done, name in enumerate(names, 1):
+        label = (
+            _tune(field[name], scenario, seed, size)
+            if not real
+            else list(field[name])[len(field[name]) // 2]
+        )
+        tuned |= {name: label} if label else {}
+        results, by_step, seconds = _scored(
+            field[name][label], scenario, seed, _SCORING, count, size
+        )
+        for metric, values in results.items():
+            error = values.std(ddof=1) / count**0.5 if count > 1 else np.nan
+            rows.append((name, metric, values.mean(), error))
+        spread = seconds.std(ddof=1) * len(seconds) ** 0.5 if len(seconds) > 1 else np.nan
+        rows.append((name, "seconds", seconds.sum(), spread))
+        steps = np.asarray(
+            getattr(scenario.assumed, "times", np.arange(scenario.steps)), dtype=float
+        )
+        errors.append(pd.DataFrame({"estimator": name, "step": steps, "rmse": np.sqrt(by_step)}))
+        advance(done, len(names))
+    return _Outcome(
+        pd.DataFrame(rows, columns=SCORE_COLUMNS),
+        pd.concat(errors, ignore_index=True),
+        tuned,
+        count,
+    )
+
+
+def _tune(candidates: Candidates, scenario: Scenario, seed: int, size: int) -> str:
+    """The candidate with the least RMSE on replicates that are never scored."""
+    if len(candidates) == 1:
+        return next(iter(candidates))
+    errors = [
+        _scored(c, scenario, seed, _TUNING, size, size)[0]["rmse"].mean()
+        for c in candidates.values()
+    ]
+    return list(candidates)[int(np.nan_to_num(errors, nan=np.inf).argmin())]
+
+
+def _scored(
+    estimator: Estimator, scenario: Scenario, seed: int, stream: int, count: int, size: int
+) -> tuple[dict[str, NDArray], NDArray, NDArray]:
+    """Each replicate's metrics, the mean squared error by step, and each batch's seconds."""
+    parts: list[dict[str, Any]] = []
+    by_step, seconds = np.zeros(scenario.steps), []
+    for first in range(0, count, size):
+        twins, keys = jax.block_until_ready(scores.replicates(scenario, seed, stream, first, size))
+        arguments = (estimator, scenario.assumed, twins.observations, keys)
+        if first == 0:  # Compilation is no part of an estimator's time.
+            compiled = scores.estimates.lower(*arguments).compile()
+        began = time.perf_counter()
+        mean, sd = jax.block_until_ready(compiled(*arguments))
+        seconds.append(time.perf_counter() - began)
+        part = {
+            name: np.asarray(v)[: count - first]
+            for name, v in scores.score(scenario.assumed, twins.states, mean, sd).items()
+        }
+        by_step += part.pop("by_step").sum(axis=0) / count
+        parts.append(part)
+    results = {
+        name: np.concatenate([part[name] for part in parts]).astype(float)
+        for name in scores.METRICS[:-1]
+    }
+    return results, by_step, np.array(seconds)

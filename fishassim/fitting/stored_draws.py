@@ -1,0 +1,20 @@
+"""Stored draws, back as arrays by parameter name. Reading them needs no JAX."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def flat_draws(group: Any, name: str) -> NDArray:
+    """A quantity's or a parameter's draws, with the chains joined."""
+    family, _, label = name.partition("[")
+    variable = group[family].sel({f"{family}_label": label[:-1]}) if label else group[family]
+    return np.asarray(variable, dtype=float).reshape(-1, *variable.shape[2:])
+
+
+def positions_of(parameters: Any, group: Any) -> NDArray:
+    """The draws of a `Parameters`' free members on the sampling scale, a row each."""
+    return parameters.position(
+        np.column_stack([flat_draws(group, name) for name in parameters.free])
+    )

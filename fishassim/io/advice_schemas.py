@@ -1,0 +1,71 @@
+"""The settings of `check` and `forecast`."""
+
+from typing import Any, Literal
+
+from pydantic import Field, model_validator
+
+from fishassim.errors import InputError
+from fishassim.io.limits import LIMITS
+from fishassim.io.schemas import Strict
+
+CHECKS = (
+    "convergence",
+    "retrospective",
+    "residuals",
+    "hindcast",
+    "leave-out",
+    "jitter",
+    "self-test",
+    "profiles",
+    "predictive",
+    "prior-sensitivity",
+    "loo",
+)
+TARGETS = ("f", "f_multiplier", "catch", "next_ssb", "rule")
+
+
+class CheckSettings(Strict):
+    peels: int = Field(5, ge=1, le=30)
+    short_lived: bool = False
+    jitters: int = Field(10, ge=1, le=1000)
+    simulations: int = Field(20, ge=3, le=1000)
+    profile: list[str] | None = None
+
+
+class Target(Strict):
+    """One year's aim. `rule` is the F that the ICES hockey stick gives above its trigger."""
+
+    year: int
+    f: float | None = Field(None, ge=0)
+    f_multiplier: float | None = Field(None, ge=0)
+    catch: float | None = Field(None, ge=0)
+    next_ssb: float | None = Field(None, ge=0)
+    rule: float | None = Field(None, ge=0)
+
+    @model_validator(mode="after")
+    def _one_aim(self) -> Any:
+        if sum(getattr(self, kind) is not None for kind in TARGETS) != 1:
+            raise InputError(
+                f"The target for {self.year} must give exactly one of {', '.join(TARGETS)}."
+            )
+        return self
+
+    @property
+    def aim(self) -> tuple[str, float]:
+        return next(
+            (kind, getattr(self, kind)) for kind in TARGETS if getattr(self, kind) is not None
+        )
+
+
+class ForecastSettings(Strict):
+    targets: list[Target] = []
+    intermediate_years: int = Field(1, ge=0, le=5)
+    years: int = Field(3, ge=1, le=100)
+    blim: float | None = Field(None, gt=0)
+    btrigger: float | None = Field(None, gt=0)
+    recruitment: Literal["resample", "model"] | None = None
+    recruitment_years: int = Field(10, ge=1)
+    average_years: int = Field(5, ge=1)
+    reference_years: int = Field(15, ge=1)
+    spr_percent: float = Field(35.0, gt=0, lt=100)
+    simulations: int = Field(4000, ge=100, le=LIMITS["draws"])

@@ -1,0 +1,80 @@
+"""Figures of a comparison of estimators."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from fishassim.report import canvas
+from fishassim.report.canvas import BLUE, GREY, label, panels, plot
+
+_AXES = {
+    "rmse": "RMSE, share of the stock",
+    "coverage": "coverage of 95% intervals",
+    "failure_rate": "share of replicates that failed",
+}
+
+
+@plot(
+    "Scores",
+    "Best first, with two standard errors. Observers give no intervals, so they have no coverage.",
+    lambda c: c.scores,
+)
+def scores(comparison: Any, table: pd.DataFrame) -> Figure:
+    order = comparison.table.estimator.tolist()[::-1]
+    figure, axes = panels(3, 3, 1.0 + 0.24 * len(order), left=1.6)
+    for panel, (metric, meaning) in zip(axes, _AXES.items(), strict=True):
+        rows = table[table.metric == metric].set_index("estimator").loc[order]
+        panel.errorbar(
+            rows.value,
+            np.arange(len(order)),
+            xerr=2 * rows.standard_error.fillna(0),
+            fmt="o",
+            color=BLUE,
+            markersize=4,
+            clip_on=False,
+        )
+        panel.set_yticks(range(len(order)))
+        panel.yaxis.set_major_formatter(
+            lambda i, _, first=panel is axes[0]: canvas.literal(order[int(i)], 22) if first else ""
+        )
+        panel.grid(axis="y", color="#DDDDDD")
+        panel.locator_params("x", integer=False, nbins=4)
+        panel.set(xlim=(0, None if metric == "rmse" else 1), ylim=(-0.6, len(order) - 0.4))
+        if metric == "rmse" and rows.value.max() > 30 * rows.value.min() > 0:
+            panel.set(xlim=(rows.value.min() / 2, rows.value.max() * 2), xscale="log")
+        label(panel, metric.replace("_", " "), x=meaning)
+    axes[1].axvline(0.95, color=GREY, linestyle=":")
+    return figure
+
+
+def _curves(table: pd.DataFrame, x: str, y: str, x_label: str, **style: Any) -> Figure:
+    figure, (panel,) = panels(1, height=3.8, legend_rows=1 + (table.estimator.nunique() - 1) // 5)
+    for index, (name, rows) in enumerate(table.groupby("estimator", sort=False)):
+        panel.semilogy(rows[x], rows[y], label=name, **canvas.styled(index), **style)
+    panel.locator_params("x", integer=False)
+    label(panel, "", _AXES["rmse"], x_label)
+    canvas.legend(figure, panel, 5)
+    return figure
+
+
+@plot("Error over time", "Over all replicates and classes.", lambda c: c.errors)
+def errors(comparison: Any, table: pd.DataFrame) -> Figure:
+    return _curves(table, "step", "rmse", "years from the start")
+
+
+@plot(
+    "Sweep",
+    "The RMSE of each estimator as one setting changes.",
+    lambda c: c.sweep if len(c.sweep) else None,
+)
+def sweep(comparison: Any, table: pd.DataFrame) -> Figure:
+    return _curves(
+        table[table.metric == "rmse"],
+        "setting",
+        "value",
+        comparison.record["swept"],
+        marker="o",
+        markersize=3,
+    )

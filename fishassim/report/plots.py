@@ -1,0 +1,32 @@
+"""Every figure of the reports. `plots.kobe(fit)` is a matplotlib figure, `plots.kobe.table(fit)` its numbers."""
+
+from fishassim.report.comparisons import errors, scores, sweep
+from fishassim.report.diagnostics import (
+    amplification,
+    fleets,
+    leave_out,
+    profiles,
+    residuals,
+    retrospective,
+)
+from fishassim.report.sampler import chains, priors
+from fishassim.report.stock import classes, kobe, projections, stock_recruitment, summary
+
+__all__ = [
+    "amplification",
+    "chains",
+    "classes",
+    "errors",
+    "fleets",
+    "kobe",
+    "leave_out",
+    "priors",
+    "profiles",
+    "projections",
+    "residuals",
+    "retrospective",
+    "scores",
+    "stock_recruitment",
+    "summary",
+    "sweep",
+]
