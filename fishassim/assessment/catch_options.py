@@ -25,8 +25,8 @@ _UNCHANGED: Aim = ("f_multiplier", 1.0)
 def make_forecast(fit: Fit, settings: ForecastSettings, seed: int) -> Forecast:
     if fit.command == "observe" or fit.settings["model"] == "continuous":
         raise InputError(
-            "A forecast needs draws of a yearly model, which `observe` and the continuous model do not "
-            "give. Use `assess`, or `calibrate` with stages or a production model."
+            "A forecast needs draws of a yearly model, which `observe` and the continuous model do"
+            " not give. Use `assess`, or `calibrate` with stages or a production model."
         )
     case, posterior = fit._case, fit.posterior["posterior"]
     last_year, production = int(case.years[-1]), "MSY" in posterior
@@ -66,7 +66,8 @@ def make_forecast(fit: Fit, settings: ForecastSettings, seed: int) -> Forecast:
         )
     if not production:
         assumptions.append(
-            f"Reference points use the mean selectivity and biology of the last {settings.reference_years} years."
+            "Reference points use the mean selectivity and biology of the last"
+            f" {settings.reference_years} years."
         )
     if size != "ssb" and not production:
         assumptions.append(
@@ -121,7 +122,8 @@ def _zero_weights(fit: Fit, settings: ForecastSettings) -> list[str]:
         tables = {"weight": fit.data.by_class("weight")}  # type: ignore[union-attr]
     window = max(settings.average_years, settings.reference_years)
     return [
-        f"{zeros} values of {name.replace('_', ' ')} in the last {window} years are zero, and lower the means used here."
+        f"{zeros} values of {name.replace('_', ' ')} in the last {window} years are zero, and lower"
+        " the means used here."
         for name, table in tables.items()
         if table is not None and (zeros := int((table[-window:] == 0).sum()))
     ]
@@ -166,7 +168,7 @@ def _project(projection: Projection, aims: list[Aim], btrigger: float) -> dict[s
     state, fbar = projection.state, projection.fbar
     for step, (kind, value) in enumerate(aims):
         before, limit = fbar * projection.drift[step], projection.max_f[step]
-        # A manager sees one estimate of the stock, so the rule acts on the median and not each draw.
+        # A manager sees one estimate of the stock, so the rule acts on the median.
         trigger = min(1.0, np.median(projection.outcome(step, state, before)[1]) / btrigger)
 
         def catch_gap(
@@ -238,8 +240,10 @@ def _option_row(run: dict[str, list], step: int, aim: Aim, blim: Any) -> dict[st
     note = (
         ""
         if not missed
-        else "the target cannot be met."
-        if missed == 1
-        else f"the target cannot be met in {missed:.1%} of draws."
+        else (
+            "the target cannot be met."
+            if missed == 1
+            else f"the target cannot be met in {missed:.1%} of draws."
+        )
     )
     return row | {"p_below_blim": np.mean(following < blim), "note": note}

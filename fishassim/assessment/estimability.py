@@ -25,7 +25,10 @@ def jitter(refitter: Refitter) -> Finding:
     elsewhere = int((~(np.abs(gaps) < _SAME_VALUE)).sum())
     sentence = f"{len(gaps) - elsewhere} of {len(gaps)} scattered starts return to the same mode."
     if better := bool(np.nanmin(gaps) < -_SAME_VALUE):
-        sentence += f" One finds a better fit, by {-np.nanmin(gaps):.3g} in log density: this is not the best mode."
+        sentence += (
+            f" One finds a better fit, by {-np.nanmin(gaps):.3g} in log density: this is not the"
+            " best mode."
+        )
     rival = bool(((gaps > _SAME_VALUE) & (gaps < 2)).any())
     return Finding(
         graded(better, rival or elsewhere > len(gaps) / 2), sentence, {"differences": gaps}
@@ -69,7 +72,10 @@ def self_test(refitter: Refitter) -> Finding:
         )
     bias, spread = np.mean(errors), np.std(errors, ddof=1)
     clear = abs(bias) > 3 * spread / len(errors) ** 0.5
-    sentence = f"On its own simulations the last five years' {size} is off by {np.expm1(bias):+.1%} on average (sd {spread:.1%})."
+    sentence = (
+        f"On its own simulations the last five years' {size} is off by {np.expm1(bias):+.1%} on"
+        f" average (sd {spread:.1%})."
+    )
     verdict = graded(
         clear and abs(bias) > 0.2, (clear and abs(bias) > 0.1) or len(errors) < 0.8 * count
     )
@@ -120,9 +126,15 @@ def profiles(refitter: Refitter) -> Finding:
         lowest = min(lowest, rise.min())
     sentence = f"The profiles of {listed(names)} rise past the 95% level on both sides."
     if open_ended:
-        sentence = f"The profile of {listed(open_ended)} stays below the 95% level on one side, so the data set no bound there."
+        sentence = (
+            f"The profile of {listed(open_ended)} stays below the 95% level on one side, so the"
+            " data set no bound there."
+        )
     if lowest < -_SAME_VALUE:
-        sentence = f"A profile found a better fit, by {-lowest:.3g} in log density: this is not the best mode."
+        sentence = (
+            f"A profile found a better fit, by {-lowest:.3g} in log density: this is not the best"
+            " mode."
+        )
     # A variance or correlation that may be at its edge does little harm; any other parameter does.
     serious = [
         name for name in open_ended if not family(name).endswith(("sd", "correlation", "variance"))

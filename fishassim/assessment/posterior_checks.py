@@ -11,16 +11,22 @@ from scipy.special import logsumexp
 
 from fishassim.assessment.refits import Finding, Refitter, graded
 from fishassim.errors import InputError
-from fishassim.fitting.stored_draws import flat_draws, positions_of
 from fishassim.fitting.fit import Fit
+from fishassim.fitting.stored_draws import flat_draws, positions_of
 from fishassim.inference.parameters import Parameters
 from fishassim.inference.problem import LatentProblem
 from fishassim.io.stored import data_hash
 from fishassim.io.tables import listed
 
 _LEFT_OUT = {
-    True: "One observation is left out at a time, with earlier and later years kept: this scores filling a gap, not forecasting.",
-    False: "One observation's one-step prediction is left out of the parameters' posterior; the state still learns from it.",
+    True: (
+        "One observation is left out at a time, with earlier and later years kept: this scores"
+        " filling a gap, not forecasting."
+    ),
+    False: (
+        "One observation's one-step prediction is left out of the parameters' posterior; the state"
+        " still learns from it."
+    ),
 }
 
 
@@ -44,8 +50,9 @@ def predictive(refitter: Refitter) -> Finding:
         )
         statistics = {
             "an outlier": np.abs(scores).max(axis=(1, 2)),
-            "runs": (scores[:, 1:] * scores[:, :-1]).sum(axis=(1, 2))
-            / (scores**2).sum(axis=(1, 2)),
+            "runs": (
+                (scores[:, 1:] * scores[:, :-1]).sum(axis=(1, 2)) / (scores**2).sum(axis=(1, 2))
+            ),
         }
         p_values[fleet] = {
             name: np.mean(statistic >= statistic[0]) for name, statistic in statistics.items()
@@ -64,8 +71,9 @@ def predictive(refitter: Refitter) -> Finding:
 
 
 @jax.jit
-def _log_priors(parameters: Parameters, positions: NDArray) -> jax.Array:
-    return sum(jax.vmap(parameters.log_priors)(positions))  # type: ignore[return-value]
+def _log_priors(parameters: Parameters, positions: jax.Array) -> jax.Array:
+    density, log_jacobian = jax.vmap(parameters.log_priors)(positions)
+    return density + log_jacobian
 
 
 def prior_sensitivity(refitter: Refitter) -> Finding:
@@ -102,7 +110,7 @@ def prior_sensitivity(refitter: Refitter) -> Finding:
 
 
 def _pointwise_loo(fit: Fit) -> tuple[NDArray, NDArray, NDArray]:
-    """For each observation that is scored: elpd in the data's own units, Pareto k, and in-sample fit."""
+    """For each scored observation: elpd in the data's units, Pareto k, and in-sample fit."""
     case = fit._case
     density = flat_draws(fit.posterior["log_likelihood"], "observed").T
     observed = fit.posterior["observed_data"]["observed"]
@@ -123,8 +131,8 @@ def loo(refitter: Refitter) -> Finding:
     error, unreliable = len(elpd) ** 0.5 * elpd.std(), int((shape > 0.7).sum())
     left_out = _LEFT_OUT[isinstance(refitter.problem, LatentProblem)]
     sentence = (
-        f"elpd is {elpd.sum():.1f} (se {error:.1f}); {unreliable} of {len(elpd)} observations are too "
-        f"influential for that estimate (Pareto k above 0.7). {left_out}"
+        f"elpd is {elpd.sum():.1f} (se {error:.1f}); {unreliable} of {len(elpd)} observations are"
+        f" too influential for that estimate (Pareto k above 0.7). {left_out}"
     )
     figures = {
         "elpd": elpd.sum(),
@@ -148,8 +156,9 @@ def rank_by_loo(fits: Mapping[str, Fit]) -> pd.DataFrame:
     }
     if len(kinds) != 1:
         raise InputError(
-            "These fits differ in their data, or in what is left out (a state-space fit leaves out an "
-            "observation, an observer or filter its prediction). Compare fits of one kind to the same data."
+            "These fits differ in their data, or in what is left out (a state-space fit leaves out"
+            " an observation, an observer or filter its prediction). Compare fits of one kind to"
+            " the same data."
         )
     scores = {name: _pointwise_loo(fit) for name, fit in fits.items()}
     best = max((elpd for elpd, _, _ in scores.values()), key=np.sum)

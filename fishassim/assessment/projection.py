@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from fishassim.assessment.regime import Regime, recent, regimes
 from fishassim.errors import InputError
-from fishassim.fitting.stored_draws import flat_draws, positions_of
 from fishassim.fitting.fit import Fit
+from fishassim.fitting.stored_draws import flat_draws, positions_of
 from fishassim.io.advice_schemas import ForecastSettings
 from fishassim.io.tables import listed
 from fishassim.models.production import FLOOR
@@ -97,7 +97,8 @@ class StructuredProjection(Projection):
         self.state = self.draws("abundance" if "abundance" in self.posterior else "biomass")[:, -1]
         if negative := int((self.state < 0).any(axis=1).sum()):
             self.warnings.append(
-                f"{negative} of {len(self.state)} draws start with a negative class, which is set to zero."
+                f"{negative} of {len(self.state)} draws start with a negative class, which is set"
+                " to zero."
             )
             self.state = np.maximum(self.state, 0.0)
         history = self.draws("f")
@@ -141,10 +142,12 @@ class StructuredProjection(Projection):
         last, labels = jax.device_get(self.regimes[-1]), np.array(case.classes)
         if (weightless := (last.catch_weight[0] == 0) & (last.selectivity[0] > 0)).any():
             self.warnings.append(
-                f"The catch weight is zero for class {listed(labels[weightless].tolist())}: those fish die, but add no catch."
+                f"The catch weight is zero for class {listed(labels[weightless].tolist())}: those"
+                " fish die, but add no catch."
             )
         self.assumptions.append(
-            f"Future weights, maturity and M are the means of the last {settings.average_years} years."
+            f"Future weights, maturity and M are the means of the last {settings.average_years}"
+            " years."
         )
 
     def _set_recruitment(self, settings: ForecastSettings, steps: int, by_age: bool) -> None:
@@ -168,7 +171,8 @@ class StructuredProjection(Projection):
             self.assumptions.append("Recruitment follows the fitted model, with its noise.")
         if by_age:
             self.assumptions.append(
-                "Survival has its fitted noise. F goes on along its random walk unless a target sets it."
+                "Survival has its fitted noise. F goes on along its random walk unless a target"
+                " sets it."
             )
             if (
                 self.curve is not None
@@ -201,7 +205,8 @@ class StructuredProjection(Projection):
             "negative recruitment" in warning for warning in self.warnings
         ):
             self.warnings.append(
-                "Normal noise gives some negative recruitment, set to zero. Fit with recruitment_noise=lognormal."
+                "Normal noise gives some negative recruitment, set to zero. Fit with"
+                " recruitment_noise=lognormal."
             )
         following[:, 0] += np.maximum(recruits, 0.0)
         return following, np.maximum(recruits, 0.0)
@@ -236,6 +241,7 @@ class ProductionProjection(Projection):
         self, step: int, state: NDArray, fbar: NDArray, ssb: list[NDArray]
     ) -> tuple[NDArray, NDArray | None]:
         surplus, floor, sd = jax.device_get(_growth(self.case.problem, self.positions, state))
-        return np.maximum(state * (1 - fbar) + surplus, floor) * np.exp(
-            sd * self.noise[step + 1]
-        ), None
+        return (
+            np.maximum(state * (1 - fbar) + surplus, floor) * np.exp(sd * self.noise[step + 1]),
+            None,
+        )

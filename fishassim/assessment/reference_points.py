@@ -10,9 +10,9 @@ from jaxtyping import Array
 from numpy.typing import NDArray
 
 from fishassim.assessment.regime import Regime, recent, regimes
-from fishassim.fitting.stored_draws import flat_draws, positions_of
 from fishassim.fitting.fit import Fit
 from fishassim.fitting.results import central
+from fishassim.fitting.stored_draws import flat_draws, positions_of
 from fishassim.io.advice_schemas import ForecastSettings
 from fishassim.models.arrays import Scalar
 
@@ -76,7 +76,7 @@ def point_estimates(fit: Fit, quantity: str) -> NDArray:
 
 
 def reference_points(fit: Fit, settings: ForecastSettings) -> pd.DataFrame:
-    """Estimates are at the fit's own estimates; bounds are over the draws in which a point exists."""
+    """Estimates are at the fit's own; bounds are over the draws in which a point exists."""
     if "MSY" in fit.posterior["posterior"]:
         table = fit.parameters.set_index("parameter").loc[["Fmsy", "Bmsy", "MSY"]]
         return table.rename_axis("point").reset_index().assign(note="")[COLUMNS]

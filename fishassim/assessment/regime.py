@@ -75,7 +75,7 @@ def recent(count: int, among: NDArray) -> NDArray:
 def regimes(
     problem: Any, positions: Array, fishing: Array, years: Vector, catch_years: Vector
 ) -> Regime:
-    """One regime for each position, with `fishing` its F by class. The last two are year weights."""
+    """A regime for each position, with `fishing` its F by class. The last two weight the years."""
 
     def one(position: Vector, fishing: Vector) -> Regime:
         values = problem.parameters.values(position)

@@ -32,7 +32,10 @@ def residuals(refitter: Refitter) -> Finding:
     adjusted = min(1.0, p_values[fleet, name] * len(p_values))
     sentence = f"No sign of bias, trend, autocorrelation or non-normality in {len(p_values)} tests."
     if adjusted < 0.05:
-        sentence = f"The residuals of '{fleet}' show {name} (p = {adjusted:.2g}, allowing for {len(p_values)} tests)."
+        sentence = (
+            f"The residuals of '{fleet}' show {name} (p = {adjusted:.2g}, allowing for"
+            f" {len(p_values)} tests)."
+        )
     return Finding(
         graded(adjusted < 0.01, adjusted < 0.05), sentence, {"fleets": tests, "values": table}
     )

@@ -76,9 +76,12 @@ def hindcast(refitter: Refitter) -> Finding:
     if not errors:
         return Finding("skip", "There is no index to predict in the last years.")
     mase = {fleet: model / naive for fleet, (model, naive) in errors.items()}
-    overall = float(np.divide(*sum(errors.values())))  # type: ignore[arg-type]
+    overall = float(np.divide(*np.sum(list(errors.values()), axis=0)))
     each = ", ".join(f"{value:.2f} for {fleet}" for fleet, value in mase.items())
-    sentence = f"One-year forecasts have {overall:.2f} times the error of repeating the last value (MASE {each})."
+    sentence = (
+        f"One-year forecasts have {overall:.2f} times the error of repeating the last value (MASE"
+        f" {each})."
+    )
     return Finding(graded(overall > 1.5, overall > 1), sentence, {"mase": mase, "overall": overall})
 
 
@@ -111,9 +114,10 @@ def leave_out(refitter: Refitter) -> Finding:
     )
     stuck = [fleet for fleet, run in runs.items() if not run["converged"]]
     sentence = (
-        f"The last year's {size} moves most without '{worst}', by {runs[worst]['change']:+.0%}, which is "
-        f"{'outside' if outside else 'within'} its 95% interval."
-    ) + (f" The fit without '{stuck[0]}' did not converge." if stuck else "")
+        f"The last year's {size} moves most without '{worst}', by {runs[worst]['change']:+.0%},"
+        f" which is {'outside' if outside else 'within'} its 95% interval."
+        + (f" The fit without '{stuck[0]}' did not converge." if stuck else "")
+    )
     return Finding(
         graded(outside and large, outside or bool(stuck)),
         sentence,

@@ -1,7 +1,7 @@
 """Running a plan's tasks on Dask, and joining their results in one table."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +28,7 @@ COLUMNS = [
     "note",
 ]
 Outcome = dict[str, bytes] | BaseException
+Finished = Generator[tuple[Task, Outcome], None, None]
 
 
 def run_batch(
@@ -39,7 +40,8 @@ def run_batch(
 ) -> "pd.DataFrame":
     if workers is not None and (workers < 0 or scheduler):
         raise InputError(
-            "workers is the size of a local cluster: zero or more, and not together with a scheduler."
+            "workers is the size of a local cluster: zero or more, and not together with a"
+            " scheduler."
         )
     tasks = read_plan(plan)
     if (
@@ -85,13 +87,11 @@ def _attempt(task: Task) -> Outcome:
         return error if isinstance(error, InputError) else RuntimeError(repr(error))
 
 
-def _serially(tasks: list[Task]) -> Any:
+def _serially(tasks: list[Task]) -> Finished:
     return ((task, _attempt(task)) for task in tasks)
 
 
-def _on_dask(
-    tasks: list[Task], scheduler: str | None, workers: int | None
-) -> Iterator[tuple[Task, Outcome]]:
+def _on_dask(tasks: list[Task], scheduler: str | None, workers: int | None) -> Finished:
     try:
         import distributed
     except ImportError:
@@ -128,7 +128,7 @@ def _on_dask(
 
 
 def _combined(tasks: list[Task], faults: dict[str, str], out: Path) -> "pd.DataFrame":
-    """A fit's parameters and last year, or a comparison's scores. Timings stay in the run folders."""
+    """A fit's parameters and last year, or a comparison's scores without their timings."""
     import pandas as pd
 
     rows: list[tuple[Any, ...]] = []

@@ -14,7 +14,7 @@ from fishassim.io.study_schemas import CompareSettings, ScenarioSettings
 
 @dataclasses.dataclass(frozen=True)
 class Study:
-    """`scenario` is settings, a real series' name or a `Scenario`. `sweep` holds one for each value."""
+    """`scenario` is settings, a real series' name or a `Scenario`; `sweep` has one a value."""
 
     name: str
     scenario: Any
@@ -31,7 +31,8 @@ def prepare_study(source: Any, *layers: Source) -> Study:
         settings = validated(CompareSettings, given)
         if settings.sweep:
             raise InputError(
-                "A sweep changes a scenario's settings, and this one has none. Use a named or TOML scenario."
+                "A sweep changes a scenario's settings, and this one has none. Use a named or TOML"
+                " scenario."
             )
         return Study(name, source, settings)
     own = {key: given.pop(key) for key in CompareSettings.model_fields if key in given}
@@ -49,7 +50,8 @@ def prepare_study(source: Any, *layers: Source) -> Study:
         or not all(isinstance(v, int | float) for v in values)
     ):
         raise InputError(
-            "Sweep one setting over a list of numbers, as in --set 'sweep.truth.catch_cv=[0.1, 0.2, 0.4]'."
+            "Sweep one setting over a list of numbers, as in --set 'sweep.truth.catch_cv=[0.1, 0.2,"
+            " 0.4]'."
         )
     swept = ".".join(path)
     changed = [

@@ -1,4 +1,4 @@
-"""A twin experiment: a true model, the model that estimators are given, and faults in the record."""
+"""A twin experiment: a true model, the estimators' model, and faults in the record."""
 
 import dataclasses
 import inspect
@@ -69,7 +69,8 @@ class Scenario(eqx.Module):
 def from_settings(settings: ScenarioSettings) -> Scenario:
     if settings.example not in examples.EXAMPLES:
         raise InputError(
-            f"Setting 'example' is '{settings.example}'. {suggest(settings.example, examples.EXAMPLES)}"
+            f"Setting 'example' is '{settings.example}'."
+            f" {suggest(settings.example, examples.EXAMPLES)}"
         )
     truth = _model(settings.example, "truth", settings.truth)
     assumed = _model(settings.example, "assumed", merged(settings.truth, settings.assumed))

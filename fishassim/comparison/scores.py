@@ -76,8 +76,9 @@ def score(model: StateSpaceModel, truth: Array, mean: Array, sd: Array) -> dict[
         "bias": average(error),
         "coverage": jnp.where(has_spread, average(jnp.abs(error) <= norm.ppf(0.975) * sd), jnp.nan),
         "crps": average(crps),
-        "settling_time": times[jnp.where(settled.any(axis=1), settled.argmax(axis=1), steps - 1)]
-        - times[0],
+        "settling_time": (
+            times[jnp.where(settled.any(axis=1), settled.argmax(axis=1), steps - 1)] - times[0]
+        ),
         "failure_rate": average(failed) > 0,
         "by_step": by_step,
     }

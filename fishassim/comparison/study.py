@@ -74,16 +74,18 @@ def run_study(
     ]
     if isinstance(first.truth, Simulation):
         warnings.append(
-            "The agency's estimates stand for the truth, and its F is an input, so agreement is partly "
-            "circular. There is one series, so nothing is tuned and there are no standard errors."
+            "The agency's estimates stand for the truth, and its F is an input, so agreement is"
+            " partly circular. There is one series, so nothing is tuned and there are no standard"
+            " errors."
         )
     leaves = b"".join(np.asarray(leaf).tobytes() for leaf in jax.tree.leaves(first))
     record = {
         "command": "compare",
         "scenario": study.name,
         "description": source.description if twin else REAL_SERIES.get(study.name, ""),
-        "settings": study.settings.model_dump(exclude_none=True)
-        | (source.model_dump() if twin else {}),
+        "settings": (
+            study.settings.model_dump(exclude_none=True) | (source.model_dump() if twin else {})
+        ),
         "swept": study.swept,
         "seed": seed,
         "input_hash": hashlib.sha256(leaves).hexdigest(),
@@ -119,7 +121,7 @@ def _run(
     count = study.settings.replicates or (1 if real else 50 if costly else 1000)
     if real and count > 1:
         raise InputError("A real series has one replicate. Remove the setting 'replicates'.")
-    rows, errors, tuned = [], [], {}
+    rows, errors, tuned = [], [], dict[str, str]()
     for done, name in enumerate(names, 1):
         label = (
             _tune(field[name], scenario, seed, size)

@@ -86,7 +86,7 @@ def age_case(request: Request) -> Case:
         Biology(**biology),
         np.array([0.0, *(survey.timing for survey in stock.surveys)]),
     )
-    units = {"abundance": "units of catch numbers", "biomass": "catch numbers × weight"}
+    units = {"abundance": settings.number_unit, "biomass": settings.biomass_unit}
     return Case(
         problem,
         priors,
@@ -126,8 +126,8 @@ def _slots(
 ) -> tuple[dict[str, Slot], dict[str, float]]:
     """The parameters in the layout. One that no observation bears on is fixed, and that is said."""
     seen = np.isfinite(log_ratios)
-    tables = [layout.catchability, layout.power, layout.observation_sd, layout.catch_multiplier]
-    tables = [np.broadcast_to(np.array(table, object), seen.shape) for table in tables]  # type: ignore[misc]
+    by_series = [layout.catchability, layout.power, layout.observation_sd, layout.catch_multiplier]
+    tables = [np.broadcast_to(np.array(table, object), seen.shape) for table in by_series]
     correlations = [name for fleet in layout.correlations for name in fleet.names]
     slots, starts = {}, {}
     for name in dict.fromkeys(
@@ -158,12 +158,23 @@ def _assumptions(
         )
         mortality = f"Weights and maturity are known. Natural mortality is {which}."
     words = [
-        f"Ages {format_group(stock.ages.tolist())}; the oldest {'is a plus group' if settings.plus_group else 'dies out'}.",
-        f"Log F follows a random walk, with one state for each of the ages {', '.join(settings.f_states)}.",
-        "Log recruitment follows a random walk."
-        if settings.recruitment == "random-walk"
-        else f"Median recruitment follows a {settings.recruitment.title()} curve of SSB.",
-        "Catches and indices have lognormal errors, and each survey's catchability is constant over time.",
+        (
+            f"Ages {format_group(stock.ages.tolist())}; the oldest"
+            f" {'is a plus group' if settings.plus_group else 'dies out'}."
+        ),
+        (
+            "Log F follows a random walk, with one state for each of the ages"
+            f" {', '.join(settings.f_states)}."
+        ),
+        (
+            "Log recruitment follows a random walk."
+            if settings.recruitment == "random-walk"
+            else f"Median recruitment follows a {settings.recruitment.title()} curve of SSB."
+        ),
+        (
+            "Catches and indices have lognormal errors, and each survey's catchability is constant"
+            " over time."
+        ),
         mortality,
         "The first year's N and F have a flat prior on the log scale.",
         f"Fbar is the mean F of ages {settings.fbar}."

@@ -93,7 +93,7 @@ def arrange(
     f_sd = label_members(settings.f_sd, ages, "Setting 'f_sd'", youngest)
     survival = label_members(settings.survival_sd, ages[1:], "Setting 'survival_sd'", ages[1:])
     caught = [age for age in stock.catch_ages if age in states]
-    fleets, correlations, series = [], [], []
+    fleets, correlations, series = [], [], list[tuple[str, int | None]]()
     by_series: dict[str, list[str | None]] = {"catchability": [], "power": [], "sd": []}
     for name, seen in [("catch", caught), *((s.name, list(s.ages)) for s in stock.surveys)]:
         given = settings.fleets[name]
@@ -198,6 +198,7 @@ def _tied(layout: AgeLayout, same: list[list[str]]) -> AgeLayout:
     for names in same:
         for name in set(names) - set(found):
             raise InputError(
-                f"Setting 'same': there is no parameter '{name}'. {suggest(name, dict.fromkeys(found))}"
+                f"Setting 'same': there is no parameter '{name}'."
+                f" {suggest(name, dict.fromkeys(found))}"
             )
     return layout

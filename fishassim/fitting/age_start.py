@@ -64,9 +64,11 @@ def rough_abundances(
     timings = [0.0, *(survey.timing for survey in stock.surveys)]
     return np.column_stack(
         [
-            (numbers * np.exp(-timing * total))[:, fleet.ages]
-            if fleet.ages
-            else whole.get(fleet.follows, yield_)
+            (
+                (numbers * np.exp(-timing * total))[:, fleet.ages]
+                if fleet.ages
+                else whole.get(fleet.follows, yield_)
+            )
             for fleet, timing in zip(structure.fleets, timings, strict=True)
         ]
     )

@@ -32,7 +32,8 @@ def continuous_case(request: Request) -> Case:
     for family in ("q", "births"):
         if not any(rough[f"{family}[{stage}]"] for stage in stages):
             raise InputError(
-                f"No stage has {family} above zero. Set it, as in --set '{family}[{stages[-1]}]=0.1'."
+                f"No stage has {family} above zero. Set it, as in --set"
+                f" '{family}[{stages[-1]}]=0.1'."
             )
     by_stage: Any = {
         f: [rough[f"{f}[{stage}]"] for stage in stages] for f in ("M", "births", "predation", "q")
@@ -62,6 +63,11 @@ def continuous_case(request: Request) -> Case:
         slots["degrees_of_freedom"] = Slot(4.0)
     priors = resolve(slots, settings.priors)
     observer = CONTINUOUS_OBSERVERS.get(method)
+    if observer is not None and settings.theta * (gap := np.median(np.diff(times))) > 2:
+        warnings.append(
+            f"theta is large for samples {gap:.3g} apart, so the observer follows their noise and"
+            f" the result may depend on it. Use theta below {2 / gap:.2g}."
+        )
     backbone = (
         FILTERS[method]
         if observer is None
@@ -78,15 +84,21 @@ def continuous_case(request: Request) -> Case:
     )
     assumptions = [
         "Fish age continuously through the stages; juveniles compete, and are eaten by adults.",
-        "Each catch is a rate at one instant, recorded with a relative error. Effort is linear between samples.",
+        (
+            "Each catch is a rate at one instant, recorded with a relative error. Effort is linear"
+            " between samples."
+        ),
         "Births, predation and catchability that were not set are zero.",
-        "The stock follows the model exactly."
-        if priors.texts["process_cv"] == "0.0"
-        else "Each stage has process noise.",
+        (
+            "The stock follows the model exactly."
+            if priors.texts["process_cv"] == "0.0"
+            else "Each stage has process noise."
+        ),
     ]
     if any(chosen(f"initial[{stage}]", settings.priors) is None for stage in stages):
         assumptions.append(
-            "Where it was not set, the first state is a steady stage structure scaled to the first catch."
+            "Where it was not set, the first state is a steady stage structure scaled to the first"
+            " catch."
         )
     unit = data.unit or "numbers per unit of time"
     units = {"catch": unit, "abundance": "numbers", "recruitment": "numbers per unit of time"}

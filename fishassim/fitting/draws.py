@@ -47,7 +47,7 @@ def state_group(
 
 
 def observation_group(case: Case, values: NDArray) -> xr.Dataset:
-    """Values by year and series, perhaps after chains and draws, for the cells that were observed."""
+    """The observed cells of values by year and series, perhaps after chains and draws."""
     rows, columns = np.nonzero(np.isfinite(case.problem.observations))
     fleets, classes = np.array(case.series, dtype=object).T
     labels = {

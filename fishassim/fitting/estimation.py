@@ -46,7 +46,8 @@ def estimate(request: Request, seed: int, progress: Progress | None = None) -> F
     parameters = case.problem.parameters
     if not parameters.free:
         raise InputError(
-            "Every parameter is fixed, so there is nothing to estimate. Give one a prior, or use `observe`."
+            "Every parameter is fixed, so there is nothing to estimate. Give one a prior, or use"
+            " `observe`."
         )
     prior = parameters.draw(seed)
     modes = find_modes(case.problem, starting_points(case, parameters.position(prior)))
@@ -76,11 +77,12 @@ def estimate(request: Request, seed: int, progress: Progress | None = None) -> F
         warnings=faults
         + outcome.warnings
         + nearly_negative
+        + verdicts.persistent_misfit(outcome.parameters)
         + case.warnings
         + list(request.data.notes),
         assumptions=case.assumptions + case.priors.notes,
         seconds=time.perf_counter() - began,
-        details=plain(results.common_details(case) | outcome.details | {"mode": mode}),
+        details=plain(results.common_details(case, request) | outcome.details | {"mode": mode}),
         nll=outcome.nll,
     )
     fit._case = case
@@ -120,10 +122,8 @@ def _quantities(outputs: dict[str, NDArray]) -> list[str]:
 
 def _run_sampler(case: Case, mode: Mode, seed: int, progress: Progress | None) -> Chains:
     settings = case.settings
-    # A number of draws that the user chose is kept to, unless max_draws allows more.
-    most = settings.max_draws or settings.draws * (1 if "draws" in settings.model_fields_set else 4)
     options = SamplerOptions(
-        settings.chains, settings.warmup, settings.draws, most, settings.target_accept
+        settings.chains, settings.warmup, settings.draws, settings.max_draws, settings.target_accept
     )
     if isinstance(case.problem, LatentProblem):
         joint = getattr(settings, "sampler", "joint") == "joint"
@@ -171,11 +171,9 @@ def _sampled(
             case, proper, prior[None, :, parameters.weights > 0], {}
         )
     sampler = {
-        "kernel": "marginal"
-        if "exact_accepted" in flat
-        else "joint"
-        if "path" in flat
-        else "direct",
+        "kernel": (
+            "marginal" if "exact_accepted" in flat else "joint" if "path" in flat else "direct"
+        ),
         "chains": case.settings.chains,
         "draws": stacked.shape[1],
         "target_accept": chains.target_accept,
@@ -185,7 +183,8 @@ def _sampled(
     } | ({"exact_acceptance": flat["exact_accepted"].mean()} if "exact_accepted" in flat else {})
     if sampler["kernel"] == "joint" and getattr(case.settings, "sampler", "") == "marginal":
         warnings.append(
-            "The linearised model was a poor guide here, so the slower joint sampler took over. Both are exact."
+            "The linearised model was a poor guide here, so the slower joint sampler took over."
+            " Both are exact."
         )
     faults = verdicts.chain_faults(chains, parameters.free) + verdicts.rival_faults(
         case, modes, flat["position"]

@@ -73,7 +73,8 @@ class Fit:
 
         if self.settings.get("recruitment") == "PythonObject()":
             raise InputError(
-                "This run's recruitment curve was a Python function, which is not stored. Fit again in Python."
+                "This run's recruitment curve was a Python function, which is not stored. Fit again"
+                " in Python."
             )
         schema = schema_for(self.command, self.settings["model"])
         return build_case(Request(self.command, self.data, validated(schema, self.settings)))

@@ -67,11 +67,12 @@ def observe(request: Request, seed: int) -> Fit:
     parameters = case.problem.parameters
     if parameters.free:
         raise InputError(
-            f"`observe` takes numbers, but {parameters.free[0]} has a prior. Fix it, or use `calibrate`."
+            f"`observe` takes numbers, but {parameters.free[0]} has a prior. Fix it, or use"
+            " `calibrate`."
         )
     estimator = _estimator(case)
     estimate, quantities, spreads = jax.device_get(_run(case.problem, estimator, seed))
-    tables = results.yearly_tables(
+    tables: dict[str, Any] = results.yearly_tables(
         case, {name: _bounds(v, spreads.get(name)) for name, v in quantities.items()}
     )
     faults, warnings = verdicts.negative_stock(tables["states"])
@@ -106,7 +107,7 @@ def observe(request: Request, seed: int) -> Fit:
         warnings=faults + warnings + case.warnings + list(request.data.notes),
         assumptions=case.assumptions,
         seconds=time.perf_counter() - began,
-        details=plain(results.common_details(case) | {"trust": trust}),
+        details=plain(results.common_details(case, request) | {"trust": trust}),
     )
     fit._case = case
     return fit

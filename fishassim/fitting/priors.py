@@ -76,7 +76,8 @@ def resolve(
     for name in given:
         if name not in known:
             raise InputError(
-                f"This model, with these settings, has no parameter '{name}'. {suggest(name, known)}"
+                f"This model, with these settings, has no parameter '{name}'."
+                f" {suggest(name, known)}"
             )
     priors, texts, flat, notes = {}, {}, [], []
     for name, slot in slots.items():
@@ -159,7 +160,8 @@ def prior_text(prior: Any) -> str:
     ]
     try:
         if getattr(dist, kind.__name__, None) is kind:
-            return f"{kind.__name__}({', '.join(f'{n}={prior_text(getattr(prior, n))}' for n in names)})"
+            arguments = (f"{name}={prior_text(getattr(prior, name))}" for name in names)
+            return f"{kind.__name__}({', '.join(arguments)})"
     except (AttributeError, TypeError):
         pass  # It holds something that is neither a number nor a distribution.
     return "PythonObject()"

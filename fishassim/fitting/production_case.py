@@ -29,7 +29,8 @@ def production_case(request: Request) -> Case:
     if np.isnan(catch).any() or not catch.any():
         years = listed(data.years[np.isnan(catch)].tolist()) or "every year"
         raise InputError(
-            f"Catch is missing or zero in {years}. A production model needs every catch: fill it in."
+            f"Catch is missing or zero in {years}. A production model needs every catch: fill"
+            " it in."
         )
     if "effort" in data.columns and not indices:
         effort = data.columns["effort"]
@@ -77,12 +78,20 @@ def production_case(request: Request) -> Case:
         problem = ObservationErrorProblem(priors.parameters, observations, fishery)
     unit = data.unit or "units of catch"
     assumptions = [
-        f"One biomass grows by the {settings.model.title()} curve, and loses the reported catch, which is exact.",
+        (
+            f"One biomass grows by the {settings.model.title()} curve, and loses the reported"
+            " catch, which is exact."
+        ),
         "Each index is proportional to biomass, with lognormal error and constant catchability.",
-        "Biomass has lognormal process error."
-        if settings.process_error
-        else "There is no process error.",
-        f"The first year's biomass is {priors.texts['initial_depletion']} times K (initial_depletion).",
+        (
+            "Biomass has lognormal process error."
+            if settings.process_error
+            else "There is no process error."
+        ),
+        (
+            f"The first year's biomass is {priors.texts['initial_depletion']} times K"
+            " (initial_depletion)."
+        ),
         "F is a harvest ratio: catch divided by biomass.",
     ]
     series = tuple((f"index {name}", "") for name in indices)
@@ -107,5 +116,6 @@ def _overfished(problem: Any, years: Any, point: Point) -> list[str]:
     if not exceeded.any():
         return []
     return [
-        f"The catch exceeds the fitted biomass in {listed(years[exceeded].tolist())}. Check the units, and the priors of r and K."
+        f"The catch exceeds the fitted biomass in {listed(years[exceeded].tolist())}. Check the"
+        " units, and the priors of r and K."
     ]

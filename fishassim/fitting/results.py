@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fishassim.fitting.case import Case
 from fishassim.fitting.priors import prior_text
+from fishassim.io.request import Request
 from fishassim.io.run_folder import plain
 
 Z95 = 1.959963984540054
@@ -23,7 +24,7 @@ Intervals = Mapping[str, NDArray]
 
 def central(draws: NDArray) -> NDArray:
     """The median and 95% bounds over the first axis, of those draws that exist."""
-    ordered = np.ascontiguousarray(np.moveaxis(draws, 0, -1))
+    ordered = np.array(np.moveaxis(draws, 0, -1), order="C")
     ordered.sort()
     count = (~np.isnan(ordered)).sum(axis=-1, keepdims=True)
     place = np.maximum(count - 1, 0) * np.array([0.5, 0.025, 0.975])
@@ -99,12 +100,13 @@ def stored_settings(case: Case) -> dict[str, Any]:
     return plain(settings)
 
 
-def common_details(case: Case) -> dict[str, Any]:
+def common_details(case: Case, request: Request) -> dict[str, Any]:
     texts = {
         name: text for name, text in case.priors.texts.items() if name not in case.priors.steps
     }
     free = [name for name in case.problem.parameters.free if name in texts]
     return {
+        "reading": request.reading,
         "units": case.units,
         "priors": {name: texts[name] for name in free},
         "fixed": {name: float(text) for name, text in texts.items() if name not in free},

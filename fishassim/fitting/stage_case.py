@@ -71,8 +71,8 @@ def stage_case(request: Request) -> Case:
             for kind in ("catch", "index")
         )
         problem = StageFilterProblem(
-            priors.parameters, observations, FILTERS.get(method), fishery, correlated
-        )  # type: ignore[arg-type]
+            priors.parameters, observations, FILTERS[method], fishery, correlated
+        )
     unit = data.unit or ("weight" if settings.catch_in == "weight" else "numbers")
     converted = data.by_class("weight") is not None
     units = {
@@ -90,9 +90,11 @@ def stage_case(request: Request) -> Case:
         units | {"recruitment": units[fishery.layout.stock]},
         stage_assumptions(data, settings, method, priors.texts),
         warnings,
-        review=functools.partial(_unstable_observer, problem)
-        if method == "total-catch"
-        else lambda point: [],
+        review=(
+            functools.partial(_unstable_observer, problem)
+            if method == "total-catch"
+            else lambda point: []
+        ),
     )
 
 
@@ -132,8 +134,8 @@ def _fishery(
     if settings.catch_equation == "harvest-ratio" and not q_names:
         for row, column in np.argwhere(fishing > 1)[:1]:
             raise InputError(
-                f"f_{classes[column]} is {fishing[row, column]:g} in {data.years[row]}, and a harvest ratio "
-                "is at most 1. If it is a rate, set catch_equation=baranov."
+                f"f_{classes[column]} is {fishing[row, column]:g} in {data.years[row]}, and a"
+                " harvest ratio is at most 1. If it is a rate, set catch_equation=baranov."
             )
     by_weight, curve = settings.catch_in == "weight", settings.recruitment
     arguments = (
@@ -212,7 +214,7 @@ def _steady_stock(
 def _scales(
     fishery: StageFishery, rough: dict[str, float], observations: NDArray
 ) -> dict[str, Any]:
-    """The sizes that the catches suggest. Default priors are set in these, so units do not matter."""
+    """The sizes that the catches suggest. Default priors use them, so units do not matter."""
     layout = fishery.layout
     unknown = (*layout.initial, *layout.index_catchability, *layout.index_sd)
     values = dict.fromkeys(map(str, unknown), 1.0) | rough
@@ -221,7 +223,8 @@ def _scales(
     )
     if not 0 < scales["recruits"] < np.inf:
         raise InputError(
-            "At these values of M, p, q and F no recruit is ever caught, or none ever dies. Check them."
+            "At these values of M, p, q and F no recruit is ever caught, or none ever dies. Check"
+            " them."
         )
     # An empty class still needs a positive scale.
     start = np.maximum(scales["stock"], 1e-3 * scales["recruits"])
@@ -322,6 +325,7 @@ def _unstable_observer(problem: ObserverProblem, point: Point) -> list[str]:
     if growth <= 1:
         return []
     return [
-        f"The total-catch observer is unstable here: it multiplies a starting error {growth:.3g} times by "
-        "the last year, so its likelihood can have false modes. Use backbone=first-class or extended."
+        f"The total-catch observer is unstable here: it multiplies a starting error {growth:.3g}"
+        " times by the last year, so its likelihood can have false modes. Use backbone=first-class"
+        " or extended."
     ]

@@ -26,17 +26,20 @@ def settled(data: CatchSeries, settings: Any, method: str) -> Any:
         )
     if len(set(classes)) < len(classes) or (data.classes and classes != data.classes):
         raise InputError(
-            f"Setting 'classes' must name each class once, as the table does: {listed(list(data.classes))}."
+            "Setting 'classes' must name each class once, as the table does:"
+            f" {listed(list(data.classes))}."
         )
     ages = ages_of(classes)
     structure = settings.structure or ("ages" if ages and data.by_class("p") is None else "stages")
     if structure == "ages" and ages and np.any(np.diff(ages) != 1):
         raise InputError(
-            f"The ages {listed(ages)} are not consecutive. Add those between, or set structure=stages."
+            f"The ages {listed(ages)} are not consecutive. Add those between, or set"
+            " structure=stages."
         )
     if settings.maturity is not None and len(settings.maturity) != len(classes):
         raise InputError(
-            f"Setting 'maturity' has {len(settings.maturity)} values for {len(classes)} classes. Give one for each."
+            f"Setting 'maturity' has {len(settings.maturity)} values for {len(classes)} classes."
+            " Give one for each."
         )
     if settings.catch_equation == "harvest-ratio" and settings.season != 1:
         raise InputError("Setting 'season' has no effect on a harvest ratio. Remove it.")
@@ -52,11 +55,12 @@ def settled(data: CatchSeries, settings: Any, method: str) -> Any:
         update={
             "classes": list(classes),
             "structure": structure,
-            "shared_mortality": not by_class
-            if settings.shared_mortality is None
-            else settings.shared_mortality,
-            "recruitment_noise": settings.recruitment_noise
-            or ("lognormal" if positive else "normal"),
+            "shared_mortality": (
+                not by_class if settings.shared_mortality is None else settings.shared_mortality
+            ),
+            "recruitment_noise": (
+                settings.recruitment_noise or ("lognormal" if positive else "normal")
+            ),
         }
     )
 
@@ -77,8 +81,9 @@ def fishing_table(data: CatchSeries, classes: int, warnings: list[str]) -> NDArr
     if table is None:
         if "effort" not in data.columns:
             raise InputError(
-                f"{data.name} has neither effort nor f_CLASS columns, and this model needs one. With "
-                "catch and an index use model=schaefer; with catch at age and surveys use `assess`."
+                f"{data.name} has neither effort nor f_CLASS columns, and this model needs one."
+                " With catch and an index use model=schaefer; with catch at age and surveys use"
+                " `assess`."
             )
         table, name = np.repeat(data.columns["effort"][:, None], classes, axis=1), "effort"
     catch = data.by_class("catch")
@@ -86,7 +91,8 @@ def fishing_table(data: CatchSeries, classes: int, warnings: list[str]) -> NDArr
     holes = np.isnan(table).any(axis=1)
     if (needed := holes & np.isfinite(catch).any(axis=1)).any() or holes.all():
         raise InputError(
-            f"{name} is missing in {listed(data.years[needed].tolist())}, where there is catch. Fill it in."
+            f"{name} is missing in {listed(data.years[needed].tolist())}, where there is catch."
+            " Fill it in."
         )
     if holes.any():
         warnings.append(
@@ -114,12 +120,14 @@ def check_observer_data(data: CatchSeries, method: str, first_fishing: NDArray) 
     )
     if method == "first-class" and by_class is None:
         raise InputError(
-            "The first-class observer needs catch_CLASS columns. With total catch alone use 'total-catch'."
+            "The first-class observer needs catch_CLASS columns. With total catch alone use"
+            " 'total-catch'."
         )
     if not first_fishing.any():
         raise InputError(
-            f"The first class has zero catchability or F in every year, so the {method} observer cannot "
-            "see its recruits. Start the classes at the first fished one, or use 'kalman' or 'extended'."
+            f"The first class has zero catchability or F in every year, so the {method} observer"
+            " cannot see its recruits. Start the classes at the first fished one, or use 'kalman'"
+            " or 'extended'."
         )
     used = by_class[:, 0] if method == "first-class" and by_class is not None else data.total_catch
     for flagged, fault in [
@@ -129,7 +137,8 @@ def check_observer_data(data: CatchSeries, method: str, first_fishing: NDArray) 
         if flagged.any():
             years = listed(data.years[flagged].tolist())
             raise InputError(
-                f"{fault} in {years}. The {method} observer needs a catch and a fished first class every year. {cure}"
+                f"{fault} in {years}. The {method} observer needs a catch and a fished first class"
+                f" every year. {cure}"
             )
 
 
@@ -138,11 +147,13 @@ def index_rows(data: CatchSeries, settings: Any) -> NDArray:
     for name, labels in settings.index_classes.items():
         if name not in data.indices:
             raise InputError(
-                f"Setting 'index_classes': there is no index '{name}'. {suggest(name, data.indices)}"
+                f"Setting 'index_classes': there is no index '{name}'."
+                f" {suggest(name, data.indices)}"
             )
         for label in set(labels) - set(settings.classes):
             raise InputError(
-                f"Setting 'index_classes': there is no class '{label}'. {suggest(label, settings.classes)}"
+                f"Setting 'index_classes': there is no class '{label}'."
+                f" {suggest(label, settings.classes)}"
             )
     counted = [
         settings.index_classes.get(name)

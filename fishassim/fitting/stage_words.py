@@ -7,9 +7,13 @@ from fishassim.io.series import CatchSeries
 _EQUATIONS = {
     "baranov": "Fishing and natural death act together through the year (Baranov's equation).",
     "season": "Fishing and natural death act together during a season at the start of the year.",
-    "pulse": "All fishing comes after the year's natural deaths. Ngom et al. (2008) call this "
-    "equation incorrect as a count of fish caught over a season.",
-    "harvest-ratio": "F is a harvest ratio: the share of the stock that is caught, before natural death.",
+    "pulse": (
+        "All fishing comes after the year's natural deaths. Ngom et al. (2008) call this "
+        "equation incorrect as a count of fish caught over a season."
+    ),
+    "harvest-ratio": (
+        "F is a harvest ratio: the share of the stock that is caught, before natural death."
+    ),
 }
 _KALMAN = "Catch is recorded with error, and the first year's stock is uncertain. "
 _METHODS = {
@@ -25,16 +29,23 @@ def stage_assumptions(
     data: CatchSeries, settings: Any, method: str, priors: dict[str, str]
 ) -> list[str]:
     words = [
-        "Every survivor moves up one age each year."
-        if settings.structure == "ages"
-        else "A share p of each stage's survivors moves up each year.",
-        "The last class keeps its survivors."
-        if settings.plus_group
-        else "The last class dies out after one year.",
+        (
+            "Every survivor moves up one age each year."
+            if settings.structure == "ages"
+            else "A share p of each stage's survivors moves up each year."
+        ),
+        (
+            "The last class keeps its survivors."
+            if settings.plus_group
+            else "The last class dies out after one year."
+        ),
         _EQUATIONS[settings.catch_equation],
-        "F is catchability times effort. Total catch alone confounds catchability, M and the stock's size."
-        if "effort" in data.columns
-        else "F is known, as given in the table.",
+        (
+            "F is catchability times effort. Total catch alone confounds catchability, M and the"
+            " stock's size."
+            if "effort" in data.columns
+            else "F is known, as given in the table."
+        ),
         _METHODS.get(
             method, _KALMAN + "The error scales with the catch predicted from earlier years."
         ),
@@ -74,7 +85,7 @@ def stage_assumptions(
         words.append(f"Where it was not set, the first year's stock is {origin}.")
     if data.by_class("reference") is not None:
         words.append(
-            "Agreement with the agency's estimates is partly circular, because its F is an input here. "
-            + data.defaults.get("caveat", "")
+            "Agreement with the agency's estimates is partly circular, because its F is an input"
+            " here. " + data.defaults.get("caveat", "")
         )
     return words

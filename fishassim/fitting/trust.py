@@ -40,32 +40,48 @@ def discrete_trust(
     forgotten = convergence.first_lasting(growth <= FORGOTTEN)
     rank = convergence.kalman_rank(*_matrices(model, observer))
     guarantees = _guarantees(model) if problem.uses == "total" else []
+    agreement = (
+        "never agree" if settled is None else f"agree within {FORGOTTEN:.0%} from {years[settled]}"
+    )
     sentences = [
-        f"Trust the estimate from {years[forgotten]}: by then at most {FORGOTTEN:.0%} of any error in the start is left."
-        if forgotten is not None
-        else f"The start is never forgotten: its error is multiplied by up to {growth.max():.3g}, and still by {growth[-1]:.3g} in {years[-1]}.",
-        f"Runs from half and double the start {f'agree within {FORGOTTEN:.0%} from {years[settled]}' if settled is not None else 'never agree'}.",
+        (
+            f"Trust the estimate from {years[forgotten]}: by then at most {FORGOTTEN:.0%} of any"
+            " error in the start is left."
+            if forgotten is not None
+            else (
+                "The start is never forgotten: its error is multiplied by up to"
+                f" {growth.max():.3g}, and still by {growth[-1]:.3g} in {years[-1]}."
+            )
+        ),
+        f"Runs from half and double the start {agreement}.",
         f"An error of 1% in each year's catch moves a class by up to {np.nanmax(noise):.3g}%.",
-        f"With recruitment known, the catch would reveal {rank} of the {model.classes} directions of the state (Kalman rank).",
+        (
+            f"With recruitment known, the catch would reveal {rank} of the {model.classes}"
+            " directions of the state (Kalman rank)."
+        ),
         *map(_in_words, guarantees),
     ]
     if problem.uses == "total" and not guarantees:
         sentences.append(
-            "The papers' propositions do not apply: they need F = q E, a constant M and their own catch equations."
+            "The papers' propositions do not apply: they need F = q E, a constant M and their own"
+            " catch equations."
         )
     faults, warnings = list[str](), list[str]()
     if forgotten is None:
         given = data.by_class("reference") is not None or any(
             "initial" in name for name in case.settings.priors
         )
-        # From a start that the user vouches for, the estimate is right as long as the data are exact.
+        # From a start that someone vouches for, the estimate is right if the data are exact.
         (warnings if given else faults).append(
-            f"The observer's error dynamics are {'unstable' if growth.max() > 3 * growth[0] or growth[-1] > 1 else 'slow'} on these data, so the "
-            "estimate rests on its start. Use estimator=first-class or estimator=kalman."
+            "The observer's error dynamics are"
+            f" {'unstable' if growth.max() > 3 * growth[0] or growth[-1] > 1 else 'slow'} on these"
+            " data, so the estimate rests on its start. Use estimator=first-class or"
+            " estimator=kalman."
         )
     if np.nanmax(noise) > _NOISY:
         warnings.append(
-            f"The observer magnifies errors in catch up to {np.nanmax(noise):.3g} times. estimator=kalman allows for them."
+            f"The observer magnifies errors in catch up to {np.nanmax(noise):.3g} times."
+            " estimator=kalman allows for them."
         )
     figures = {
         "trusted_from": None if forgotten is None else years[forgotten],
@@ -103,9 +119,15 @@ def _guarantees(model: StageModel) -> list[propositions.Guarantee]:
 def _in_words(guarantee: propositions.Guarantee) -> str:
     if guarantee.unmet:
         return f"{guarantee.name} does not apply: {guarantee.unmet}."
-    need = f"F of the first class above {guarantee.threshold:.3g} (its least is {guarantee.least_effort:.3g})"
+    need = (
+        f"F of the first class above {guarantee.threshold:.3g} (its least is"
+        f" {guarantee.least_effort:.3g})"
+    )
     if guarantee.holds:
-        return f"{guarantee.name} holds, with {need}: errors shrink by a factor of {guarantee.rate:.3g} a year or faster."
+        return (
+            f"{guarantee.name} holds, with {need}: errors shrink by a factor of"
+            f" {guarantee.rate:.3g} a year or faster."
+        )
     return f"{guarantee.name} gives no guarantee: it needs {need}."
 
 
@@ -126,6 +148,7 @@ def continuous_trust(case: Case, estimator: Estimator) -> tuple[dict[str, Any], 
     trusted = float(model.times[0]) + np.log(FORGOTTEN) / rate
     sentences.insert(
         0,
-        f"Near the equilibrium, errors fall to {FORGOTTEN:.0%} by about time {trusted:.3g}, after a first peak.",
+        f"Near the equilibrium, errors fall to {FORGOTTEN:.0%} by about time {trusted:.3g}, after a"
+        " first peak.",
     )
     return {"trusted_from": trusted, "sentences": sentences}, []

@@ -13,7 +13,7 @@ from fishassim.inference.mode import Mode
 from fishassim.inference.sampling import MAX_R_HAT, MIN_ESS, Chains
 from fishassim.io.tables import listed
 
-# A posterior that keeps this share of its prior's spread has learnt next to nothing.
+# A posterior that has hardly moved, and keeps this share of its prior's spread, has learnt little.
 UNINFORMED = 0.8
 _OBSERVATION_SPREADS = ("sd", "index_sd", "index_variance")
 _PROCESS_SPREADS = ("survival_sd", "f_sd", "recruitment_sd", "process_sd", "process_variance")
@@ -25,8 +25,8 @@ def chain_faults(chains: Chains, names: tuple[str, ...]) -> list[str]:
     if r_hat > MAX_R_HAT:
         worst = names[int(np.nan_to_num(by_r_hat, nan=np.inf).argmax())]
         faults.append(
-            f"The chains disagree: R-hat is {r_hat:.3f} for {worst}, above {MAX_R_HAT}. Raise warmup and "
-            "draws; if that does not help, fix a parameter or give it a tighter prior."
+            f"The chains disagree: R-hat is {r_hat:.3f} for {worst}, above {MAX_R_HAT}. Raise"
+            " warmup and draws; if that does not help, fix a parameter or give it a tighter prior."
         )
     if ess < MIN_ESS:
         worst = names[int(np.nan_to_num(by_ess).argmin())]
@@ -35,9 +35,9 @@ def chain_faults(chains: Chains, names: tuple[str, ...]) -> list[str]:
         )
     if chains.divergences:
         faults.append(
-            f"{chains.divergences} transitions diverged, so the chains may have missed part of the posterior. "
-            "Tighten the priors, or simplify the model. With an observer backbone the cause is often "
-            "an implied stock near zero: try backbone=extended."
+            f"{chains.divergences} transitions diverged, so the chains may have missed part of the"
+            " posterior. Tighten the priors, or simplify the model. With an observer backbone the"
+            " cause is often an implied stock near zero: try backbone=extended."
         )
     return faults
 
@@ -48,8 +48,9 @@ def mode_findings(case: Case, mode: Mode, natural: NDArray) -> tuple[list[str], 
     if not mode.converged:
         steepest = case.problem.parameters.free[int(np.abs(mode.gradient).argmax())]
         faults.append(
-            f"The fit did not converge: the gradient is still {np.abs(mode.gradient).max():.2g} for {steepest}. "
-            "Fix that parameter, share it with its neighbours, or sample under priors with method=nuts."
+            f"The fit did not converge: the gradient is still {np.abs(mode.gradient).max():.2g} for"
+            f" {steepest}. Fix that parameter, share it with its neighbours, or sample under priors"
+            " with method=nuts."
         )
     for name, value, lost in zip(
         case.problem.parameters.free, natural, mode.undetermined, strict=False
@@ -58,17 +59,19 @@ def mode_findings(case: Case, mode: Mode, natural: NDArray) -> tuple[list[str], 
             continue
         if family(name) in _OBSERVATION_SPREADS and value < 0.02:
             faults.append(
-                f"{name} has collapsed to zero ({value:.1g}): the model follows those data exactly, and its "
-                "intervals are too narrow. Share or fix this variance, or sample with method=nuts."
+                f"{name} has collapsed to zero ({value:.1g}): the model follows those data exactly,"
+                " and its intervals are too narrow. Share or fix this variance, or sample with"
+                " method=nuts."
             )
         elif family(name) in _PROCESS_SPREADS and value < 0.02:
             warnings.append(
-                f"{name} has collapsed to zero ({value:.1g}), so the intervals allow for no such noise. "
-                "Fix it at a plausible value, or sample with method=nuts."
+                f"{name} has collapsed to zero ({value:.1g}), so the intervals allow for no such"
+                " noise. Fix it at a plausible value, or sample with method=nuts."
             )
         elif "correlation" in name or name == "recruitment_beta":
             warnings.append(
-                f"{name} is at the edge of its range ({value:.4g}). Fix it there, or simplify the model."
+                f"{name} is at the edge of its range ({value:.4g}). Fix it there, or simplify the"
+                " model."
             )
         else:
             faults.append(f"The data do not determine {name}. Fix it, share it or give it a prior.")
@@ -86,8 +89,9 @@ def rival_faults(case: Case, modes: list[Mode], positions: NDArray | None) -> li
         ):
             continue
         return [
-            f"There is a second mode, only {rival.value - best.value:.1f} lower in log density, that differs "
-            f"most in {names[along]}. The intervals leave it out. Give that parameter a prior that settles it."
+            f"There is a second mode, only {rival.value - best.value:.1f} lower in log density,"
+            f" that differs most in {names[along]}. The intervals leave it out. Give that parameter"
+            " a prior that settles it."
         ]
     return []
 
@@ -105,18 +109,36 @@ def information(case: Case, prior: NDArray, posterior: NDArray) -> tuple[dict[st
     ratios = {
         parameters.free[i]: spreads[0][i] / spreads[1][i] for i in shown if parameters.weights[i]
     }
-    uninformed = [name for name, ratio in ratios.items() if ratio > UNINFORMED]
+    moves = np.abs(np.median(posterior, axis=0) - np.median(prior, axis=0)) / spreads[1]
+    uninformed = [
+        name
+        for name, ratio in ratios.items()
+        if ratio > UNINFORMED and moves[parameters.free.index(name)] < 1 - UNINFORMED
+    ]
     confounded = [
         [parameters.free[i], parameters.free[j], correlation[i, j]]
         for i, j in itertools.combinations(shown, 2)
         if abs(correlation[i, j]) > 0.9
     ]
     warnings = (
-        [f"The data did not inform {listed(uninformed)}: the result there is the prior's."]
+        [f"The data did not inform {listed(uninformed)}: the posterior is much like the prior."]
         if uninformed
         else []
     )
     return {"spread_ratio": ratios, "uninformed": uninformed, "confounded": confounded}, warnings
+
+
+def persistent_misfit(parameters: pd.DataFrame) -> list[str]:
+    """Large errors that last for years are more likely the model's than the record's."""
+    estimates = parameters.set_index("parameter").estimate
+    rho = estimates.get("catch_autocorrelation", 0.0)
+    if rho < 0.5 or estimates.get("catch_sd", 0.0) < 0.3 * (1 - rho**2) ** 0.5:
+        return []
+    return [
+        f"The model misses the catch by much, and for years on end (autocorrelation {rho:.2f}). The"
+        " stock's intervals put all of that down to error in the record, so they may be too"
+        " narrow. With stages, drift=true lets p1 take up some of it."
+    ]
 
 
 def negative_stock(states: pd.DataFrame) -> tuple[list[str], list[str]]:
@@ -130,7 +152,10 @@ def negative_stock(states: pd.DataFrame) -> tuple[list[str], list[str]]:
     ]:
         if len(below := states[states[column] < 0]):
             what = "estimate" if column == "estimate" else "lower bound"
-            where = f"class {listed(list(dict.fromkeys(below['class'])))} in {listed(sorted(set(below.year)))}"
+            where = (
+                f"class {listed(list(dict.fromkeys(below['class'])))} in"
+                f" {listed(sorted(set(below.year)))}"
+            )
             message = [f"The stock's {what} is negative for {where}. It is shown as it is. {cure}"]
             return (message, []) if column == "estimate" else ([], message)
     return [], []

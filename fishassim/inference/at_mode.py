@@ -70,13 +70,17 @@ def normal_approximation(
     The errors are by the delta method, and include the uncertainty of the parameters.
     """
     random = np.random.default_rng(seed)
-    changes = (
-        random.standard_normal((count, len(mode.position))) @ np.linalg.cholesky(mode.covariance).T
-    )
+
+    def normal(*shape: int) -> NDArray:
+        """In opposite pairs, so that medians fall on the mode."""
+        half = random.standard_normal((count // 2, *shape))
+        return np.concatenate([half, -half])
+
+    changes = normal(len(mode.position)) @ np.linalg.cholesky(mode.covariance).T
     if not isinstance(problem, LatentProblem):
         return mode.position + changes, None, None
     factor, moves, errors = _expansion(problem, mode.position, mode.path, mode.covariance)
-    noise = np.asarray(_colour(factor, random.standard_normal((count, *mode.path.shape))))
+    noise = np.asarray(_colour(factor, normal(*mode.path.shape)))
     paths = mode.path + noise + np.tensordot(changes, np.asarray(moves), (1, 2))
     return mode.position + changes, paths, jax.device_get(errors)
 

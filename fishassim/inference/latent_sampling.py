@@ -45,7 +45,7 @@ class Conditional(NamedTuple):
 
 
 class Tangent(eqx.Module):
-    """The slopes of the process and observation errors at the mode. Only weights and offsets move."""
+    """The slopes of the errors at the mode. Only weights and offsets move with the parameters."""
 
     path: Any
     process: Any
@@ -121,7 +121,7 @@ class Tangent(eqx.Module):
             moved = density.process_error(base + jnp.pad(earlier, ((0, 1), (0, 0))), k)
             missed = moved - error - process[:, :-size] @ earlier.ravel()
             whitening = density.process_whitening(base[-2], k)
-            force = jax.linear_transpose(whitening, missed)(whitening(missed))[0]
+            force = jax.linear_transpose(whitening.__call__, missed)(whitening(missed))[0]
             current = start - slope @ earlier.ravel() - root @ (force @ root)
             return jnp.concatenate([earlier[1:], current[None]]), current
 
@@ -183,7 +183,7 @@ class MarginalKernel(Kernel):
     def _excess(
         self, point: Vector, conditional: Conditional, noise: Series
     ) -> tuple[Scalar, Series, Series]:
-        """Minus the log ratio of the exact density to the linearised, its gradient, and the path."""
+        """The exact cost less the linearised one, its gradient in the noise, and the path."""
         position = self.position(point)
 
         def excess(noise: Series) -> tuple[Scalar, Series]:

@@ -21,7 +21,7 @@ _STEP = 0.15
 
 
 @jax.jit
-def _objective(problem: Problem, position: NDArray, path: Any) -> tuple[Any, Any, Any]:
+def _objective(problem: Problem, position: Any, path: Any) -> tuple[Any, Any, Any]:
     return problem.objective(position, path)
 
 

@@ -120,7 +120,7 @@ class Parameters(eqx.Module):
             return np.select([below & above, below, above], [rise - fall, rise, fall], natural)
 
     def log_priors(self, position: Vector) -> tuple[Vector, Vector]:
-        """Each prior's log density on the natural scale, and the log Jacobian that takes it here."""
+        """Each prior's log density on the natural scale, and its log Jacobian."""
         natural, log_jacobian = self._transform(position)
         densities = [
             jax.vmap(lambda prior, x: prior.log_prob(x))(family, natural[np.array(group)])
@@ -204,7 +204,7 @@ class _Restricted(dist.Distribution):
         super().__init__(validate_args=False)
 
     @property
-    def support(self) -> Any:  # type: ignore[override]
+    def support(self) -> Any:
         below, above = math.isfinite(self.lower), math.isfinite(self.upper)
         if below and above:
             return dist.constraints.interval(self.lower, self.upper)

@@ -228,7 +228,7 @@ def run_chains(
 
 
 def _dispersed(problem: Problem, mode: Mode, root: NDArray, random: np.random.Generator) -> NDArray:
-    """A start spread as widely as the mode's curvature says, or as near that as has a likelihood."""
+    """A start as far out as the mode's curvature says, or as near that as has a likelihood."""
     for shrink in 0.7 ** np.arange(30):
         whitened = shrink * random.standard_normal(len(mode.position))
         point = evaluate(problem, mode.position + root @ whitened, mode.path)

@@ -89,7 +89,7 @@ class StageFishery(eqx.Module):
 
     def _curve(self, values: Values) -> Recruitment:
         layout = self.layout
-        arguments = {
+        arguments: dict[str, Any] = {
             name: values.get(f"recruitment_{name}", 0.0) for name in layout.curve_arguments
         }
         noise: dict[str, Any] = {

@@ -25,10 +25,10 @@ TARGETS = ("f", "f_multiplier", "catch", "next_ssb", "rule")
 
 
 class CheckSettings(Strict):
-    peels: int = Field(5, ge=1, le=30)
+    peels: int = Field(default=5, ge=1, le=30)
     short_lived: bool = False
-    jitters: int = Field(10, ge=1, le=1000)
-    simulations: int = Field(20, ge=3, le=1000)
+    jitters: int = Field(default=10, ge=1, le=1000)
+    simulations: int = Field(default=20, ge=3, le=1000)
     profile: list[str] | None = None
 
 
@@ -36,11 +36,11 @@ class Target(Strict):
     """One year's aim. `rule` is the F that the ICES hockey stick gives above its trigger."""
 
     year: int
-    f: float | None = Field(None, ge=0)
-    f_multiplier: float | None = Field(None, ge=0)
-    catch: float | None = Field(None, ge=0)
-    next_ssb: float | None = Field(None, ge=0)
-    rule: float | None = Field(None, ge=0)
+    f: float | None = Field(default=None, ge=0)
+    f_multiplier: float | None = Field(default=None, ge=0)
+    catch: float | None = Field(default=None, ge=0)
+    next_ssb: float | None = Field(default=None, ge=0)
+    rule: float | None = Field(default=None, ge=0)
 
     @model_validator(mode="after")
     def _one_aim(self) -> Any:
@@ -59,13 +59,13 @@ class Target(Strict):
 
 class ForecastSettings(Strict):
     targets: list[Target] = []
-    intermediate_years: int = Field(1, ge=0, le=5)
-    years: int = Field(3, ge=1, le=100)
-    blim: float | None = Field(None, gt=0)
-    btrigger: float | None = Field(None, gt=0)
+    intermediate_years: int = Field(default=1, ge=0, le=5)
+    years: int = Field(default=3, ge=1, le=100)
+    blim: float | None = Field(default=None, gt=0)
+    btrigger: float | None = Field(default=None, gt=0)
     recruitment: Literal["resample", "model"] | None = None
-    recruitment_years: int = Field(10, ge=1)
-    average_years: int = Field(5, ge=1)
-    reference_years: int = Field(15, ge=1)
-    spr_percent: float = Field(35.0, gt=0, lt=100)
-    simulations: int = Field(4000, ge=100, le=LIMITS["draws"])
+    recruitment_years: int = Field(default=10, ge=1)
+    average_years: int = Field(default=5, ge=1)
+    reference_years: int = Field(default=15, ge=1)
+    spr_percent: float = Field(default=35.0, gt=0, lt=100)
+    simulations: int = Field(default=4000, ge=100, le=LIMITS["draws"])

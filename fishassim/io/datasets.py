@@ -61,8 +61,10 @@ def fao_horse_mackerel(
             "priors": {"M": "LogNormal(log(0.3), 0.5)"},
         },
         "observe": {"priors": {"M": 0.5}},
-        "caveat": "FAO derived this F from the same catches by assuming M = 0.5. Recovering that "
-        "value tests the method, and is no evidence about the fish.",
+        "caveat": (
+            "FAO derived this F from the same catches by assuming M = 0.5. Recovering that "
+            "value tests the method, and is no evidence about the fish."
+        ),
     }
     corrections = not as_published if corrections is None else corrections
     classes = ("1", "2", "3", "4", "5", "6", "7+")

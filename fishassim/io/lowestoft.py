@@ -117,8 +117,8 @@ def _rows(
         )
     if len(rows) > count:
         raise InputError(
-            f"{rows[count][0].place}: there are more rows than the {count} that the header asks for. "
-            "Correct the header's years, or start a remark with #."
+            f"{rows[count][0].place}: there are more rows than the {count} that the header asks"
+            " for. Correct the header's years, or start a remark with #."
         )
     if widths[0] > width:
         notes.append(
@@ -135,15 +135,16 @@ def read_matrix(path: Path, notes: list[str], encoding: str | None = None) -> Ta
     lines = _lines(path, notes, encoding)
     if len(lines) < 4:
         raise InputError(
-            f"{lines[-1].place if lines else f'{path}, line 1'}: the file ends inside its header, which is "
-            "five lines: title, codes, years, ages, layout. It is truncated, or not a Lowestoft file."
+            f"{lines[-1].place if lines else f'{path}, line 1'}: the file ends inside its header,"
+            " which is five lines: title, codes, years, ages, layout. It is truncated, or not a"
+            " Lowestoft file."
         )
     years, ages = lines[1].range("year", "years"), lines[2].range("age", "classes")
     layout = lines[3].header(1, "the layout code")[0]
     if layout not in (1, 2, 3, 5):
         raise InputError(
-            f"{lines[3].place}: the layout code is {layout:g}. Use 1 (years by ages), 2 (one row of "
-            "ages), 3 (one number) or 5 (one column of years)."
+            f"{lines[3].place}: the layout code is {layout:g}. Use 1 (years by ages), 2 (one row of"
+            " ages), 3 (one number) or 5 (one column of years)."
         )
     body = lines[4:]
     while body and not any(map(_is_value, body[-1].words[:2])) and body[-1].text[0].isalpha():
@@ -189,14 +190,16 @@ def _survey(lines: list[_Line], notes: list[str]) -> tuple[str, float, Table]:
     name = lines[0].text.strip('",\t ')
     if len(lines) < 4:
         raise InputError(
-            f"{lines[-1].place}: the fleet '{name[:60]}' ends inside its header, which is four lines: "
-            "name, years, timing, ages. The file is truncated, or this is a remark: start it with #."
+            f"{lines[-1].place}: the fleet '{name[:60]}' ends inside its header, which is four"
+            " lines: name, years, timing, ages. The file is truncated, or this is a remark: start"
+            " it with #."
         )
     years = lines[1].range("year", "years")
     start, end = lines[2].header(4, "two codes, then the start and end of the survey")[2:]
     if not 0 <= start <= end <= 1:
         raise InputError(
-            f"{lines[2].place}: the survey runs from {start:g} to {end:g}. Give two fractions of the year, in order."
+            f"{lines[2].place}: the survey runs from {start:g} to {end:g}. Give two fractions of"
+            " the year, in order."
         )
     by_age = lines[3].header(1, "the first and last age")[0] >= 0
     ages = lines[3].range("age", "classes") if by_age else range(0)

@@ -74,7 +74,8 @@ def number(cell: Any, decimal: str, place: str) -> float:
     value = _parse(cell, decimal) if isinstance(cell, str) else cell
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e100:
         raise InputError(
-            f"{place}: '{str(cell)[:40]}' is not a number. Correct it, or write NA if it is missing."
+            f"{place}: '{str(cell)[:40]}' is not a number. Correct it, or write NA if it is"
+            " missing."
         )
     return float(value)
 

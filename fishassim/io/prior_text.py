@@ -42,8 +42,8 @@ def parse_prior(text: str, parameter: str) -> Prior | float:
     ) as error:
         cause = error.msg if isinstance(error, SyntaxError) else error
         raise InputError(
-            f"The prior of {parameter}, '{text[:80]}', cannot be read: {cause}. Write a number, or a "
-            "NumPyro distribution such as Beta(2, 8) or LogNormal(log(0.2), 0.4)."
+            f"The prior of {parameter}, '{text[:80]}', cannot be read: {cause}. Write a number, or"
+            " a NumPyro distribution such as Beta(2, 8) or LogNormal(log(0.2), 0.4)."
         ) from None
 
 

@@ -29,15 +29,19 @@ class Request:
     command: str
     data: Any
     settings: Any
+    reading: dict[str, Any] = dataclasses.field(default_factory=dict)
 
 
 def schema_for(command: str, model: Any) -> type[schemas.Parametric]:
-    by_model: dict[str, Any] = {
+    by_command: dict[str, dict[str, Any]] = {
         "observe": {"stages": schemas.ObserveStages, "continuous": schemas.ObserveContinuous},
-        "calibrate": {"stages": schemas.CalibrateStages, "continuous": schemas.CalibrateContinuous}
-        | dict.fromkeys(schemas.PRODUCTION_MODELS, schemas.Production),
+        "calibrate": (
+            {"stages": schemas.CalibrateStages, "continuous": schemas.CalibrateContinuous}
+            | dict.fromkeys(schemas.PRODUCTION_MODELS, schemas.Production)
+        ),
         "assess": {"catch-at-age": schemas.Assess},
-    }[command]
+    }
+    by_model = by_command[command]
     if str(model) not in by_model:
         raise InputError(f"`{command}` has no model '{model}'. {suggest(str(model), by_model)}")
     return by_model[model]
@@ -55,7 +59,11 @@ def prepare(
     else:
         base = _defaults(command, data, given)
     settings = merged(base, given)
-    return Request(command, data, validated(schema_for(command, settings["model"]), settings))
+    checked = validated(schema_for(command, settings["model"]), settings)
+    if isinstance(checked, schemas.Sampling) and checked.max_draws is None:
+        # A number of draws that the user chose is kept to.
+        checked.max_draws = checked.draws * (1 if "draws" in settings else 4)
+    return Request(command, data, checked, reading)
 
 
 def with_priors_gathered(layer: dict[str, Any]) -> dict[str, Any]:

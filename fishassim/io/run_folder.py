@@ -92,7 +92,8 @@ def check_destination(folder: Path, force: bool) -> None:
         read_record(folder)
     except InputError:
         raise InputError(
-            f"{folder} exists and is not a run folder, so even --force leaves it alone. Choose another --out."
+            f"{folder} exists and is not a run folder, so even --force leaves it alone. Choose"
+            " another --out."
         ) from None
     if not force:
         raise InputError(

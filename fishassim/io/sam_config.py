@@ -105,7 +105,8 @@ def read_sam_config(path: str | Path, stock: Stock) -> dict[str, Any]:
         if key in _NEUTRAL and not set(words) <= _NEUTRAL[key]:
             raise config.refusal(
                 key,
-                "changes the model in a way that is not supported. Remove the key to fit without it.",
+                "changes the model in a way that is not supported. Remove the key to fit"
+                " without it.",
             )
         if key not in (*_NEUTRAL, *_TRANSLATED.split(), *_INERT.split()):
             raise config.refusal(
@@ -137,7 +138,7 @@ class _Translation:
         return {age: row[age - self.ages[0]] for age in ages}
 
     def groups(self, key: str, labels: dict[int, int], name: str) -> list[str]:
-        """Ages with one label form a group. Groups with one label, in any fleet, are one parameter."""
+        """Ages with one label form a group. Groups with one label are one parameter."""
         groups = []
         for label in dict.fromkeys(label for label in labels.values() if label >= 0):
             groups.append(format_group(age for age in labels if labels[age] == label))

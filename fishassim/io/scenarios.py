@@ -18,8 +18,9 @@ _RICKER = {"curve": "ricker", "alpha": 1.0, "beta": 0.0002, "sd": 0.4}
 
 
 def _at_sea(description: str, **changes: Any) -> dict[str, Any]:
-    """Guiro's three stages over 40 years, with variable recruitment and 5% error in catch."""
+    """Guiro's three stages for 40 years, with variable recruitment and 5% error in catch."""
     truth = {"effort": _EFFORT, "recruitment": _RICKER, "catch_cv": 0.05, "initial_cv": 0.3}
+    truth["initial_state"] = [3200.0, 300.0, 50.0]
     return merged({"description": description, "truth": truth}, changes)
 
 
@@ -79,10 +80,12 @@ SCENARIOS: dict[str, dict[str, Any]] = {
     ),
     "bad-first-guess": _at_sea(
         "The first guess is ten times too high",
-        assumed={"initial_state": [30000.0, 15000.0, 5000.0]},
+        assumed={"initial_state": [32000.0, 3000.0, 500.0]},
     ),
     "noisy-continuous": {
-        "description": "Guiro's continuous model, with process noise and 5% error in quarterly samples",
+        "description": (
+            "Guiro's continuous model, with process noise and 5% error in quarterly samples"
+        ),
         "example": "guiro-continuous",
         "truth": {
             "times": [k / 4 for k in range(61)],
@@ -104,7 +107,8 @@ def find_scenario(source: str | Path | Mapping[str, Any]) -> tuple[str, dict[str
         return source, merged(SCENARIOS.get(source))
     if not isinstance(source, Mapping) and not Path(source).exists():
         raise InputError(
-            f"'{source}' is neither a scenario nor a TOML file. {suggest(str(source), descriptions())}"
+            f"'{source}' is neither a scenario nor a TOML file."
+            f" {suggest(str(source), descriptions())}"
         )
     settings = merged(source)
     base = str(settings.pop("base", ""))

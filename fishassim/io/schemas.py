@@ -77,20 +77,20 @@ def _fixed(name: str, value: float) -> float:
 
 class Sampling(Parametric):
     method: Literal["nuts", "mode"] = "nuts"
-    chains: int = Field(4, ge=1, le=LIMITS["chains"])
-    warmup: int = Field(500, ge=10, le=LIMITS["draws"])
-    draws: int = Field(1000, ge=10, le=LIMITS["draws"])
-    max_draws: int | None = Field(None, ge=10, le=LIMITS["draws"])
-    target_accept: float = Field(0.9, gt=0, lt=1)
+    chains: int = Field(default=4, ge=1, le=LIMITS["chains"])
+    warmup: int = Field(default=500, ge=10, le=LIMITS["draws"])
+    draws: int = Field(default=1000, ge=10, le=LIMITS["draws"])
+    max_draws: int | None = Field(default=None, ge=10, le=LIMITS["draws"])
+    target_accept: float = Field(default=0.9, gt=0, lt=1)
 
 
 class Stages(Parametric):
     model: Literal["stages"] = "stages"
-    classes: list[Label] | None = Field(None, min_length=1, max_length=LIMITS["classes"])
+    classes: list[Label] | None = Field(default=None, min_length=1, max_length=LIMITS["classes"])
     structure: Literal["ages", "stages"] | None = None
     plus_group: bool = True
     catch_equation: Literal["baranov", "season", "pulse", "harvest-ratio"] = "baranov"
-    season: float = Field(1.0, gt=0, le=1)
+    season: float = Field(default=1.0, gt=0, le=1)
     catch_in: Literal["numbers", "weight"] = "numbers"
     maturity: list[Share] | None = None
     shared_mortality: bool | None = None
@@ -124,7 +124,7 @@ class CalibrateStages(Stages, Sampling):
 class Continuous(Parametric):
     model: Literal["continuous"] = "continuous"
     classes: list[Label] = Field(min_length=2, max_length=LIMITS["classes"])
-    theta: float = Field(1.0, gt=0)
+    theta: float = Field(default=1.0, gt=0)
 
 
 class ObserveContinuous(Continuous):
@@ -137,14 +137,14 @@ class ObserveContinuous(Continuous):
 class CalibrateContinuous(Continuous, Sampling):
     backbone: Literal["high-gain", "kalman-like", "extended", "iterated", "unscented"] = "high-gain"
     errors: Literal["normal", "student-t"] = "normal"
-    warmup: int = Field(200, ge=10, le=LIMITS["draws"])
-    draws: int = Field(500, ge=10, le=LIMITS["draws"])
+    warmup: int = Field(default=200, ge=10, le=LIMITS["draws"])
+    draws: int = Field(default=500, ge=10, le=LIMITS["draws"])
 
 
 class Production(Sampling):
     model: Literal["schaefer", "fox", "pella-tomlinson"] = "schaefer"
     process_error: bool | None = None
-    target_accept: float = Field(0.95, gt=0, lt=1)
+    target_accept: float = Field(default=0.95, gt=0, lt=1)
 
 
 class FleetSettings(Strict):
@@ -183,7 +183,9 @@ class Assess(Sampling):
     fleets: dict[str, FleetSettings] = {}
     same: list[list[str]] = []
     flat_priors: bool = False
+    number_unit: str = "numbers, as in the catch file"
+    biomass_unit: str = "numbers × weight"
     sampler: Literal["marginal", "joint"] = "marginal"
-    warmup: int = Field(100, ge=10, le=LIMITS["draws"])
-    draws: int = Field(800, ge=10, le=LIMITS["draws"])
-    target_accept: float = Field(0.8, gt=0, lt=1)
+    warmup: int = Field(default=100, ge=10, le=LIMITS["draws"])
+    draws: int = Field(default=800, ge=10, le=LIMITS["draws"])
+    target_accept: float = Field(default=0.8, gt=0, lt=1)

@@ -165,8 +165,8 @@ def _biology(
     values = _placed(table, years, ages)
     for row, column in np.argwhere((table.values > 1 + 1e-6) & (role in _SHARES))[:1]:
         raise InputError(
-            f"{table.place(row)}: {label} at age {table.ages[column]} is {table.values[row, column]:g}. "
-            "It is a share, so give it between 0 and 1."
+            f"{table.place(row)}: {label} at age {table.ages[column]} is"
+            f" {table.values[row, column]:g}. It is a share, so give it between 0 and 1."
         )
     inside = np.isin(table.years, years)[:, None]
     holes = np.argwhere(np.isnan(table.values) & inside)

@@ -44,12 +44,17 @@ def write_csv(frame: "pd.DataFrame", path: Path) -> None:
 def read_csv(path: Path) -> "pd.DataFrame":
     import pandas as pd
 
-    def unguard(cell: str) -> str:
-        return cell[1:] if cell.startswith("'") else cell
-
     try:
-        converters: Any = dict.fromkeys(_TEXT_COLUMNS, unguard)
-        return pd.read_csv(path, converters=converters, float_precision="round_trip")
+        # Read as text first, or a fleet named NA and an empty label would both turn into NaN.
+        frame = pd.read_csv(path, dtype=str, keep_default_na=False)
+        for name in frame:
+            if name in _TEXT_COLUMNS:
+                frame[name] = frame[name].str.removeprefix("'")
+            elif len(frame) and frame[name].str.fullmatch(r"-?\d+").all():
+                frame[name] = frame[name].astype(int)
+            else:
+                frame[name] = np.array([cell or "nan" for cell in frame[name]], dtype=float)
+        return frame
     except (OSError, ValueError) as error:
         raise InputError(
             f"{path} cannot be read ({error}). Restore it, or run the fit again."

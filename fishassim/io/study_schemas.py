@@ -20,13 +20,13 @@ class ScenarioSettings(Strict):
     truth: dict[str, Any] = {}
     assumed: dict[str, Any] = {}
     missing: list[int] = []
-    reported: float = Field(1.0, gt=0)
-    reported_from: int = Field(0, ge=0)
+    reported: float = Field(default=1.0, gt=0)
+    reported_from: int = Field(default=0, ge=0)
 
 
 class CompareSettings(Strict):
-    replicates: int | None = Field(None, ge=1, le=LIMITS["replicates"])
-    estimators: list[str] | None = Field(None, min_length=1)
+    replicates: int | None = Field(default=None, ge=1, le=LIMITS["replicates"])
+    estimators: list[str] | None = Field(default=None, min_length=1)
     sweep: dict[str, Any] = {}
 
 

@@ -1,5 +1,6 @@
 """Reading a user's table of catches, wide or long."""
 
+import dataclasses
 import re
 from pathlib import Path
 from typing import Any
@@ -57,7 +58,7 @@ def read_table(
         columns,
         unit=next(iter(units), ""),
     )
-    return CatchSeries(**vars(series) | {"notes": (*notes, *_total_notes(series))})
+    return dataclasses.replace(series, notes=(*notes, *_total_notes(series)))
 
 
 def listed(items: list[Any], most: int = 8) -> str:
@@ -78,16 +79,17 @@ def data_rows(grid: Grid, time: int, notes: list[str]) -> list[Row]:
             needed = max(i for i, name in enumerate(grid.header) if name) + 1
             if len(cells) < needed or any(cell != "" for cell in cells[width:]):
                 raise InputError(
-                    f"{grid.place(line)}: {len(cells)} cells under {width} headings. Write NA for a "
-                    "missing value, and put quotation marks round any number with a comma in it."
+                    f"{grid.place(line)}: {len(cells)} cells under {width} headings. Write NA for a"
+                    " missing value, and put quotation marks round any number with a comma in it."
                 )
             rows.append((line, cells[:width] + [""] * (width - len(cells))))
         elif first.startswith("#") or not any(map(is_numeric, cells)) or _is_total(first):
             passed.append(line)
         else:
             raise InputError(
-                f"{grid.place(line, time)}: '{str(stamp)[:40]}' is not a year. Write all four digits, "
-                "start a remark with #, or head the column 'time' for samples within a year."
+                f"{grid.place(line, time)}: '{str(stamp)[:40]}' is not a year. Write all four"
+                " digits, start a remark with #, or head the column 'time' for samples within a"
+                " year."
             )
     if passed:
         notes.append(f"Passed over as remarks or totals: line {listed(passed)} of the table.")
@@ -168,7 +170,8 @@ def _known_name(name: str, origin: str, notes: list[str]) -> str | None:
         advice = f"Name it {name}_CLASS." if name in BY_CLASS else suggest(name, patterns)
         raise InputError(f"{origin}: the column '{name}' is unknown. {advice} Rename or remove it.")
     notes.append(
-        f"The column '{name or '(no heading)'}' is unknown and was not used. {suggest(name, patterns)}"
+        f"The column '{name or '(no heading)'}' is unknown and was not used."
+        f" {suggest(name, patterns)}"
     )
     return None
 
@@ -179,7 +182,8 @@ def _column(name: str, cells: dict[float, tuple[str, Any]], years: NDArray, mark
         value = values[moment] = numbers.number(cell, mark, place)
         if value < 0:
             raise InputError(
-                f"{place}: {name} in {moment:g} is negative ({value:g}). Correct it, or write NA if it is missing."
+                f"{place}: {name} in {moment:g} is negative ({value:g}). Correct it, or write NA if"
+                " it is missing."
             )
         if name.startswith("p_") and value > 1:
             raise InputError(f"{place}: {value:g} is a share, so it must lie between 0 and 1.")
@@ -204,8 +208,8 @@ def _classes(origin: str, columns: dict[str, NDArray]) -> tuple[str, ...]:
         expected = classes[:-1] if quantity == "p" else classes
         if found and set(found) != set(expected):
             raise InputError(
-                f"{origin}: there are {quantity}_ columns for {listed(found)}, but they are needed for "
-                f"{listed(expected)}. Give one for each of those classes."
+                f"{origin}: there are {quantity}_ columns for {listed(found)}, but they are needed"
+                f" for {listed(expected)}. Give one for each of those classes."
             )
     if labels["f"] and "effort" in columns:
         raise InputError(f"{origin} has both effort and f_ columns. Keep the one that you trust.")
@@ -225,5 +229,6 @@ def _total_notes(series: CatchSeries) -> list[str]:
     if not differing.any():
         return []
     return [
-        f"'catch' is not the sum over classes in {listed(series.years[differing].tolist())}; the classes are used."
+        f"'catch' is not the sum over classes in {listed(series.years[differing].tolist())}; the"
+        " classes are used."
     ]

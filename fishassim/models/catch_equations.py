@@ -1,4 +1,4 @@
-"""The four catch equations. Each gives the fraction that survives a year and the fraction caught."""
+"""The four catch equations. Each gives the fractions that survive a year and are caught."""
 
 from collections.abc import Callable
 

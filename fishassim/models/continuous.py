@@ -1,4 +1,4 @@
-"""The continuous stage model with juvenile competition and cannibalism (El Mazoudi et al., eq. 1)."""
+"""Continuous stages with juvenile competition and cannibalism (El Mazoudi et al., eq. 1)."""
 
 from typing import NamedTuple
 
@@ -130,9 +130,12 @@ class ContinuousStageModel(StateSpaceModel):
         return self.ageing * jnp.eye(len(losses), k=-1) - jnp.diag(losses)
 
     def field(self, time: Scalar, state: Vector) -> Vector:
+        return self._change(self.effort_at(time), state)
+
+    def _change(self, effort: Scalar, state: Vector) -> Vector:
         newborn = ((self.births - state[0] * self.predation) * state).sum()
         arrivals = jnp.append(newborn, self.ageing * state[:-1])
-        return arrivals - self.losses(self.effort_at(time)) * state
+        return arrivals - self.losses(effort) * state
 
     def solve(self, *, tolerance: float = 1e-10) -> ode.Solution:
         """The noise-free path at `times`, with the solver's status."""
@@ -220,8 +223,13 @@ class ContinuousStageModel(StateSpaceModel):
         return self.times[jnp.minimum(step + 1, self.steps - 1)] - self.times[step]
 
     def transition(self, state: Vector, step: Step) -> Vector:
-        start = self.times[step]
-        return ode.flow(self.field, state, start, start + self.interval(step), self.scale)
+        start, length = self.times[step], self.interval(step)
+        first, last = self.effort_at(start), self.effort_at(start + length)
+
+        def field(share: Scalar, state: Vector) -> Vector:
+            return length * self._change(first + share * (last - first), state)
+
+        return ode.flow(field, state, self.scale)
 
     def process_covariance(self, state: Vector, step: Step) -> Vector:
         return (self.process_cv * state) ** 2 * self.interval(step)

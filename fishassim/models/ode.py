@@ -10,7 +10,7 @@ from jaxtyping import Array
 from fishassim.models.arrays import Scalar, Vector
 from fishassim.models.estimate import Status
 
-Field = Callable[[Scalar, Any], Any]
+Field = Callable[[Any, Any], Any]
 
 
 class Solution(NamedTuple):
@@ -70,8 +70,8 @@ def solve(
     return Solution(states, status, saved[1][0])
 
 
-def flow(field: Field, state: Vector, start: Scalar, end: Scalar, scale: Scalar) -> Vector:
-    """The state at `end`, or NaN where the solve fails. Differentiable in forward mode only.
+def flow(field: Field, state: Vector, scale: Scalar) -> Vector:
+    """The state at time 1 from that at 0, or NaN on failure. Differentiable in forward mode only.
 
     Filters need the Jacobian of every short interval, and the gradient of that: forward mode
     does both without checkpoints, and compiles to one plain loop.
@@ -81,12 +81,12 @@ def flow(field: Field, state: Vector, start: Scalar, end: Scalar, scale: Scalar)
     solution = diffrax.diffeqsolve(
         diffrax.ODETerm(lambda t, y, args: field(t, y)),
         diffrax.Tsit5(),
-        start,
-        end,
-        (end - start) / 2,
+        0.0,
+        1.0,
+        0.4,
         state,
         stepsize_controller=diffrax.PIDController(
-            rtol=1e-6, atol=1e-6 * jax.lax.stop_gradient(scale)
+            rtol=1e-5, atol=1e-5 * jax.lax.stop_gradient(scale)
         ),
         adjoint=diffrax.ForwardMode(),
         max_steps=1000,

@@ -72,7 +72,7 @@ class ContinuousObserver(Estimator):
     def __call__(
         self, model: StateSpaceModel, observations: Series, key: Key | None = None
     ) -> Estimate:
-        """Follow samples of the catch rate, joined by straight lines across any that are missing."""
+        """Follow samples of the catch rate, joined by straight lines across any gap."""
         model = continuous(model)
         samples = observation_table(model, observations)[:, 0]
         seen = jnp.isfinite(samples)

@@ -38,9 +38,9 @@ class KalmanForm(Estimator):
         mean = self.recruitment_mean
         mean = typical_recruitment(model, observations) if mean is None else mean
         prior = ConstantRecruitment(mean, sd=self.recruitment_cv * mean, noise="normal")
-        model = eqx.tree_at(lambda m: m.recruitment, model, prior)
+        linear = eqx.tree_at(lambda m: m.recruitment, model, prior)
         estimate = (Smoother(KalmanFilter()) if self.smooth else KalmanFilter())(
-            model, observations
+            linear, observations
         )
         negative = (estimate.mean < 0).any(axis=1)
         flagged = negative.any() & (estimate.status == Status.OK)

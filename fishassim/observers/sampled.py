@@ -17,8 +17,9 @@ class SampledObserver(GaussianFilter):
     """Runs the model alone between samples, and jumps by the observer's gain at each.
 
     The prediction errors of that path are correlated, and grow with theta, so they are no
-    likelihood as they stand. A Kalman filter on the error dynamics along the path whitens them
-    exactly. Theta then only decides where the model is linearised.
+    likelihood as they stand. A Kalman filter on the error dynamics along the path whitens them.
+    A large theta also makes the path itself noisy, so the filter runs once more along its own
+    estimate. Every prediction uses earlier samples alone.
     """
 
     observer: ContinuousObserver
@@ -37,15 +38,25 @@ class SampledObserver(GaussianFilter):
             return (following, memory, slope), (point, following, slope)
 
         start = (stock.initial_state, self.observer.first_memory(stock), jnp.eye(len(stock.births)))
-        points, following, slopes = jax.lax.scan(advance, start, jnp.arange(stock.steps))[1]
-
-        def move(belief: Gaussian, step: Step) -> Linearisation:
-            value = following[step] + slopes[step] @ (belief.mean - points[step])
-            return Linearisation(value, slopes[step], stock.process_covariance(belief.mean, step))
-
-        return forward(
-            stock.initial(),
-            observations,
-            move,
-            lambda belief, _, k: measure_at_mean(stock, belief, k),
+        first = _along(
+            stock, observations, *jax.lax.scan(advance, start, jnp.arange(stock.steps))[1]
         )
+        points = jnp.maximum(first.update.belief.mean, 0.0)
+        flows = jax.lax.map(
+            lambda at: tangent(stock.transition, *at), (points, jnp.arange(stock.steps))
+        )
+        return _along(stock, observations, points, *flows)
+
+
+def _along(
+    model: StateSpaceModel, observations: Series, points: Series, following: Series, slopes: Array
+) -> Pass:
+    """The Kalman filter with each interval's flow linearised at a given point."""
+
+    def move(belief: Gaussian, step: Step) -> Linearisation:
+        value = following[step] + slopes[step] @ (belief.mean - points[step])
+        return Linearisation(value, slopes[step], model.process_covariance(belief.mean, step))
+
+    return forward(
+        model.initial(), observations, move, lambda belief, _, k: measure_at_mean(model, belief, k)
+    )

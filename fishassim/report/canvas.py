@@ -43,7 +43,7 @@ _WIDTH = 10.0
 
 @dataclasses.dataclass(frozen=True)
 class Plot:
-    """Call it on a result for a matplotlib figure. `table` gives the numbers, or None if there are none."""
+    """Call it on a result for a matplotlib figure. `table` gives the numbers, if there are any."""
 
     title: str
     caption: str
@@ -54,7 +54,8 @@ class Plot:
         table = self.table(result)
         if table is None:
             raise InputError(
-                f"'{self.title}' has nothing to show for this run. It may need a posterior, `check` or `forecast`."
+                f"'{self.title}' has nothing to show for this run. It may need a posterior, `check`"
+                " or `forecast`."
             )
         return self.draw(result, table)
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
 from fishassim.report import canvas
 from fishassim.report.canvas import BLUE, GREY, label, panels, plot
@@ -35,9 +36,8 @@ def scores(comparison: Any, table: pd.DataFrame) -> Figure:
             markersize=4,
             clip_on=False,
         )
-        panel.set_yticks(range(len(order)))
-        panel.yaxis.set_major_formatter(
-            lambda i, _, first=panel is axes[0]: canvas.literal(order[int(i)], 22) if first else ""
+        panel.set_yticks(
+            range(len(order)), [canvas.literal(name, 22) * (panel is axes[0]) for name in order]
         )
         panel.grid(axis="y", color="#DDDDDD")
         panel.locator_params("x", integer=False, nbins=4)
@@ -54,6 +54,9 @@ def _curves(table: pd.DataFrame, x: str, y: str, x_label: str, **style: Any) -> 
     for index, (name, rows) in enumerate(table.groupby("estimator", sort=False)):
         panel.semilogy(rows[x], rows[y], label=name, **canvas.styled(index), **style)
     panel.locator_params("x", integer=False)
+    if table[y].max() < 100 * table[y].min():
+        panel.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_locator=NullLocator())
+    panel.yaxis.set_major_formatter(lambda value, _: canvas.short(value))
     label(panel, "", _AXES["rmse"], x_label)
     canvas.legend(figure, panel, 5)
     return figure

@@ -40,7 +40,7 @@ def _fitted_table(fit: Any) -> pd.DataFrame:
     _fitted_table,
 )
 def fleets(fit: Any, table: pd.DataFrame) -> Figure:
-    order = [key for key in dict.fromkeys(zip(fit.fitted.fleet, fit.fitted["class"], strict=True))]
+    order = list(dict.fromkeys(zip(fit.fitted.fleet, fit.fitted["class"], strict=True)))
     groups = dict(list(table.groupby(["fleet", "class"])))
     order = [key for key in order if key in groups]
     figure, axes = panels(len(order), *((2, 2.7) if len(order) < 5 else (4, 1.8)))
@@ -76,7 +76,8 @@ def _residual_table(fit: Any) -> pd.DataFrame | None:
 
 @plot(
     "Residuals",
-    "Area is size; filled blue is above the model, open orange below. After `check` these are one-step-ahead residuals.",
+    "Area is size; filled blue is above the model, open orange below. Once the checks have run"
+    " these are one-step-ahead residuals.",
     _residual_table,
 )
 def residuals(fit: Any, table: pd.DataFrame) -> Figure:
@@ -96,12 +97,9 @@ def residuals(fit: Any, table: pd.DataFrame) -> Figure:
             rows["class"].map(labels.index),
             s=70 * sizes.abs() / scale,
             facecolors=np.where(sizes > 0, BLUE + "AA", "none"),
-            edgecolors=np.where(sizes > 0, "none", ORANGE),
+            edgecolors=["none" if size > 0 else ORANGE for size in sizes],
         )
-        panel.set_yticks(range(len(labels)))
-        panel.yaxis.set_major_formatter(
-            lambda index, _, labels=labels: canvas.literal(labels[int(index)], 10)
-        )
+        panel.set_yticks(range(len(labels)), [canvas.literal(name, 10) for name in labels])
         panel.set(xlim=(table.year.min() - 1, table.year.max() + 1), ylim=(-0.7, len(labels) - 0.3))
         label(panel, fleet, "age" if fit.command == "assess" and labels != [""] else "")
     key = axes[0].scatter([], [], s=70, color=BLUE + "AA", linewidths=0)

@@ -43,7 +43,8 @@ def findings(fit: Any) -> list[str]:
     details, size = fit.details, stock_size(fit)
     estimates = yearly(fit, size).estimate
     words = [
-        f"{TITLES[size]} is {estimates.iloc[-1] / estimates.mean():.0%} of its mean over the series."
+        f"{TITLES[size]} is {estimates.iloc[-1] / estimates.mean():.0%} of its mean over the"
+        " series."
     ]
     if "MSY" in fit.parameters.parameter.to_numpy():
         stock, fishing = (
@@ -51,23 +52,29 @@ def findings(fit: Any) -> list[str]:
             for name in ("b_over_bmsy", "f_over_fmsy")
         )
         words.append(
-            f"The probability that biomass is below Bmsy is {(stock < 1).mean():.0%}, and that F is above Fmsy {(fishing > 1).mean():.0%}."
+            f"The probability that biomass is below Bmsy is {(stock < 1).mean():.0%}, and that F is"
+            f" above Fmsy {(fishing > 1).mean():.0%}."
         )
     if fit.forecast is not None:
         row = fit.forecast.options.set_index("option").loc["status quo"]
         words.append(
-            f"At status quo the catch in {row.year} is {number(row['catch'])}, and the probability of being below "
-            f"Blim a year later is {row.p_below_blim:.1%}."
+            f"At status quo the catch in {row.year} is {number(row['catch'])}, and the probability"
+            f" of being below Blim a year later is {row.p_below_blim:.1%}."
         )
     words += details.get("trust", {}).get("sentences", [])[:1]
     if sampler := details.get("sampler"):
-        health = f"R-hat is at most {sampler['r_hat'] or np.inf:.3f} and bulk ESS at least {sampler['ess_bulk']:.0f}"
+        health = (
+            f"R-hat is at most {sampler['r_hat'] or np.inf:.3f} and bulk ESS at least"
+            f" {sampler['ess_bulk']:.0f}"
+        )
         words.append(
-            f"{sampler['chains']} chains of {sampler['draws']} draws: {health}, with {fit.divergences} divergences."
+            f"{sampler['chains']} chains of {sampler['draws']} draws: {health}, with"
+            f" {fit.divergences} divergences."
         )
         if "exact_acceptance" in sampler:
             words.append(
-                f"Each draw was checked against the exact joint density, which accepted {sampler['exact_acceptance']:.0%} of the proposals."
+                "Each draw was checked against the exact joint density, which accepted"
+                f" {sampler['exact_acceptance']:.0%} of the proposals."
             )
         if details["spread_ratio"] and not details["uninformed"]:
             words.append("The data informed every parameter.")
@@ -78,11 +85,12 @@ def findings(fit: Any) -> list[str]:
         words += [f"The data confound {', '.join(pairs)}."] if pairs else []
     if fit.nll is not None:
         words.append(
-            f"This is a fit at the mode, with intervals from its curvature. The negative log-likelihood is {fit.nll:.3f}."
+            "This is a fit at the mode, with intervals from its curvature. The negative"
+            f" log-likelihood is {fit.nll:.3f}."
         )
     if fit.checks is None:
         words += (
-            [] if fit.command == "observe" else ["No checks have been run: use `fishassim check`."]
+            [] if fit.command == "observe" else ["No checks have been run: use fishassim check."]
         )
     else:
         counts = Counter(fit.checks.table.verdict)

@@ -35,9 +35,11 @@ def _rounded(text: str) -> str:
 def _cells(table: pd.DataFrame) -> dict[str, Any]:
     table = table.dropna(axis=1, how="all")
     columns = [
-        map(_rounded, table[name])
-        if name == "prior"
-        else map(headline.number, table[name].tolist())
+        (
+            map(_rounded, table[name])
+            if name == "prior"
+            else map(headline.number, table[name].tolist())
+        )
         for name in table
     ]
     numeric = [
@@ -70,9 +72,36 @@ def _figure(plot: Plot, result: Any, otherwise: str = "") -> list[Section]:
     ]
 
 
+def _compact_options(options: pd.DataFrame) -> pd.DataFrame:
+    """Narrow enough to print. Notes on missed targets stand among the warnings."""
+
+    def bounds(name: str) -> list[str]:
+        pairs = zip(options[f"{name}_lower"], options[f"{name}_upper"], strict=True)
+        return [f"{headline.number(lower)}–{headline.number(upper)}" for lower, upper in pairs]
+
+    return options[["option", "year", "target", "requested", "achieved"]].assign(
+        F=options.fbar,
+        catch=options.catch,
+        **{"catch, 95%": bounds("catch"), "next SSB": options.next_ssb},
+        **{"SSB, 95%": bounds("next_ssb"), "P(below Blim)": options.p_below_blim},
+    )
+
+
+def _toml(settings: dict[str, Any]) -> str:
+    """With each list on one line."""
+    return re.sub(
+        r"\[\n +|,\n *\]|,\n +",
+        lambda found: {"[": "[", "]": "]"}.get(found[0].strip(", \n"), ", "),
+        tomli_w.dumps(settings),
+    )
+
+
 def _reproduction(command: str, settings: dict[str, Any], seed: int) -> Section:
-    caption = f"Save these as settings.toml, and run: fishassim {command} --settings settings.toml --seed {seed} --out RUN"
-    return {"title": "Settings", "caption": caption, "text": tomli_w.dumps(settings)}
+    caption = (
+        f"Save these as settings.toml, and run: fishassim {command} --settings settings.toml --seed"
+        f" {seed} --out RUN"
+    )
+    return {"title": "Settings", "caption": caption, "text": _toml(settings)}
 
 
 def write_report(fit: Any, path: Path) -> None:
@@ -84,7 +113,7 @@ def write_report(fit: Any, path: Path) -> None:
     sections += _figure(
         plots.kobe,
         fit,
-        "It needs reference points: use `fishassim forecast`." * (projectable and not advice),
+        "It needs reference points: use fishassim forecast." * (projectable and not advice),
     )
     if sentences := fit.details.get("trust", {}).get("sentences"):
         sections.append({"title": "From when can the estimate be trusted?", "items": sentences})
@@ -99,7 +128,7 @@ def write_report(fit: Any, path: Path) -> None:
     ):
         sections += _figure(getattr(plots, plot), fit)
     if advice is not None:
-        options = advice.options.rename(columns=lambda name: name.replace("_", " "))
+        options = _compact_options(advice.options)
         sections += [
             {
                 "title": "Catch options",
@@ -115,9 +144,11 @@ def write_report(fit: Any, path: Path) -> None:
     sections += _figure(plots.priors, fit) + _figure(plots.chains, fit)
     corrections = [f"Corrected: {text}." for text in getattr(fit.data, "corrections", ())]
     sections.append({"title": "Assumptions", "items": fit.assumptions + corrections})
-    sections.append(_reproduction(f"{fit.command} SOURCE", fit.settings, fit.seed))
+    sections.append(
+        _reproduction(f"{fit.command} SOURCE", fit.details["reading"] | fit.settings, fit.seed)
+    )
     if advice is not None:
-        text = tomli_w.dumps(advice.record["settings"])
+        text = _toml(advice.record["settings"])
         sections.append(
             {
                 "title": "Forecast settings",
@@ -128,12 +159,19 @@ def write_report(fit: Any, path: Path) -> None:
     failed = fit.checks is not None and fit.checks.failed
     page = _template().render(
         title=fit.data.name,
-        subtitle=f"fishassim {fit.command}, {fit.settings['model']} model. {getattr(fit.data, 'source', '')}",
-        verdict=("fail", "Not trustworthy")
-        if not fit.converged
-        else ("warn", "Converged; a check failed")
-        if failed
-        else ("pass", "Done" if fit.command == "observe" else "Converged"),
+        subtitle=(
+            f"fishassim {fit.command}, {fit.settings['model']} model."
+            f" {getattr(fit.data, 'source', '')}"
+        ),
+        verdict=(
+            ("fail", "Not trustworthy")
+            if not fit.converged
+            else (
+                ("warn", "Converged; a check failed")
+                if failed
+                else ("pass", "Done" if fit.command == "observe" else "Converged")
+            )
+        ),
         tiles=headline.tiles(fit),
         findings=headline.findings(fit),
         warnings=fit.warnings + (advice.record["warnings"] if advice else []),
@@ -148,15 +186,28 @@ def write_comparison_report(comparison: Any, path: Path) -> None:
     live = table[~table.estimator.str.endswith("smoother")]
     findings = [f"{record['replicates']} replicates, the same for every estimator."]
     findings += [
-        f"The lowest RMSE without hindsight is that of {row.estimator}: {row.rmse:.3g} of the stock."
+        f"The lowest RMSE without hindsight is that of {row.estimator}: {row.rmse:.3g} of the"
+        " stock."
         for row in live.head(1).itertuples()
     ]
     findings += [f"{name} ran with {value}." for name, value in record["tuned"].items()]
     method = [
-        "Errors are relative to each class's mean true size, and leave out the first fifth of the series.",
-        "A replicate fails if its estimate there is negative or not finite. It is still scored, with the open-loop model in place of what is not finite.",
-        "Settling time is when the error first stays under 20% for three steps, or the whole series if never.",
-        "Tuning uses other replicates than scoring. Smoothers use later data too. Seconds leave out compilation.",
+        (
+            "Errors are relative to each class's mean true size, and leave out the first fifth of"
+            " the series."
+        ),
+        (
+            "A replicate fails if its estimate there is negative or not finite. It is still scored,"
+            " with the open-loop model in place of what is not finite."
+        ),
+        (
+            "Settling time is when the error first stays under 20% for three steps, or the whole"
+            " series if never."
+        ),
+        (
+            "Tuning uses other replicates than scoring. Smoothers use later data too. Seconds leave"
+            " out compilation."
+        ),
     ]
     sections = [{"title": "Table", "table": _cells(table)}]
     sections += (

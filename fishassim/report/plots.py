@@ -1,4 +1,4 @@
-"""Every figure of the reports. `plots.kobe(fit)` is a matplotlib figure, `plots.kobe.table(fit)` its numbers."""
+"""The reports' figures: `plots.kobe(fit)` is a figure, `plots.kobe.table(fit)` its numbers."""
 
 from fishassim.report.comparisons import errors, scores, sweep
 from fishassim.report.diagnostics import (

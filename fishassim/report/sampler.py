@@ -37,7 +37,8 @@ def _prior_table(fit: Any) -> pd.DataFrame | None:
 
 @plot(
     "Prior against posterior",
-    "Where the two are alike, the data said little. Of many parameters, the 24 least informed are drawn.",
+    "Where the two are alike, the data said little. Of many parameters, the 24 least informed are"
+    " drawn.",
     _prior_table,
 )
 def priors(fit: Any, table: pd.DataFrame) -> Figure:

@@ -56,7 +56,7 @@ def _classes_table(fit: Any) -> pd.DataFrame | None:
 
 @plot(
     "Stock by class",
-    "Any agency estimates are not independent of these: the agency's F is an input.",
+    "With 95% intervals. Where an agency's estimates are drawn, its F was an input.",
     _classes_table,
 )
 def classes(fit: Any, table: pd.DataFrame) -> Figure:
@@ -66,7 +66,11 @@ def classes(fit: Any, table: pd.DataFrame) -> Figure:
         band(panel, rows)
         if compared:
             panel.plot(rows.year, rows.agency, "o", color=ORANGE, markersize=3, label="agency")
-        label(panel, f"Class {name}", unit(fit, rows.quantity.iloc[0]))
+        label(
+            panel,
+            f"{'Age' if fit.command == 'assess' else 'Class'} {name}",
+            unit(fit, rows.quantity.iloc[0]),
+        )
         canvas.from_zero(panel)
     if compared:
         canvas.legend(figure, axes[0])

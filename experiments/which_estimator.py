@@ -1,0 +1,35 @@
+"""The table of docs/which-estimator.md: RMSE by scenario, with any failure rate in brackets."""
+
+import fishassim as fa
+from fishassim.io.scenarios import descriptions
+
+DISCRETE = [
+    "open-loop",
+    "catch-ratio",
+    "total-catch",
+    "kalman-form",
+    "extended",
+    "ensemble",
+    "particle",
+]
+CONTINUOUS = [
+    "open-loop",
+    "catch-ratio",
+    "high-gain",
+    "high-gain-sampled",
+    "extended",
+    "unscented",
+    "ensemble",
+]
+
+if __name__ == "__main__":
+    for name in descriptions():
+        continuous = name in ("guiro-continuous", "el-mazoudi", "noisy-continuous")
+        estimators = CONTINUOUS if continuous else DISCRETE
+        table = fa.compare(name, estimators=estimators).table.set_index("estimator").loc[estimators]
+        cells = [
+            f"{row.rmse:.2g}" + f" ({row.failure_rate:.0%})" * (row.failure_rate > 0)
+            for row in table.itertuples()
+        ]
+        cells[table.rmse.argmin()] = f"**{cells[table.rmse.argmin()]}**"
+        print(f"| {name} | {' | '.join(cells)} | {table.coverage['extended']:.0%} |", flush=True)

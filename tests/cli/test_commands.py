@@ -1,0 +1,138 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from tests.helpers import command
+
+pty = pytest.importorskip("pty")
+
+
+def test_a_whole_session(tmp_path):
+    run = tmp_path / "run"
+    (tmp_path / "s.toml").write_text('fbar = "3-5"\nbiomass_unit = "tonnes"')
+    done = command(
+        "assess",
+        "example-stock",
+        "--method",
+        "mode",
+        "--out",
+        run,
+        "--settings",
+        tmp_path / "s.toml",
+        "--set",
+        "fbar=2-4",
+    )
+    record = json.loads((run / "run.json").read_text(encoding="utf-8"))
+    assert (done.returncode, done.stderr) == (0, "")
+    assert (record["settings"]["fbar"], record["settings"]["biomass_unit"]) == ("2-4", "tonnes")
+    assert f"nll {record['nll']:.6f}" in done.stdout
+    assert command("check", run, "--only", "retrospective").returncode == 0
+    assert command("check", run, "--only", "convergence").returncode == 0
+    checks = json.loads((run / "checks.json").read_text(encoding="utf-8"))
+    assert set(checks["retrospective"]["mohn_rho"]) == {"ssb", "recruitment", "fbar"}
+    assert "status quo" in command("forecast", run).stdout
+    (run / "report.html").unlink()
+    assert command("report", run).returncode == 0
+    assert "Catch options" in (run / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_poor_chain_gives_status_3_advice_and_its_results(tmp_path):
+    done = command("calibrate", "ices-cod", "--out", tmp_path / "run", "--set", "draws=20")
+    assert done.returncode == 3
+    assert "Raise draws" in done.stdout
+    assert not json.loads((tmp_path / "run" / "run.json").read_text(encoding="utf-8"))["converged"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "said"),
+    [
+        (["--help"], 0, "calibrate"),
+        (["datasets"], 0, "fao-horse-mackerel"),
+        (["compare", "--list"], 0, "noisy-catch"),
+        (["calibrate", "ices-cod", "--out", "run", "--set", "p1=2"], 2, "between 0 and 1"),
+        (["calibrate", "ices-cod", "--out", "run", "--set", "drawz=2"], 2, "Did you mean 'draws'"),
+        (["calibrate", "bad.csv", "--out", "run"], 2, "line 3"),
+        (["observe", "ices-cod", "--out", "."], 2, "not a run folder"),
+        (["assess", ".", "--out", "run"], 2, "there is no catch"),
+        (["compare", "noisy", "--out", "run"], 2, "neither a scenario"),
+        (["check", "."], 2, "not a run folder"),
+        (["batch", "bad.csv", "--out", "run"], 2, "line 1"),
+    ],
+)
+def test_help_and_input_errors_need_neither_jax_nor_pandas(tmp_path, arguments, status, said):
+    (tmp_path / "bad.csv").write_text("year,catch\n1990,1\n1991,-1\n1992,1\n")
+    done = command(*arguments, cwd=tmp_path, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    imported = {line.rpartition("| ")[2].strip() for line in done.stderr.splitlines()}
+    messages = [line for line in done.stderr.splitlines() if not line.startswith("import time")]
+    assert (done.returncode, len(messages)) == (status, status // 2)
+    assert said in done.stdout + "".join(messages)
+    assert "typer" in imported
+    assert not {"jax", "pandas", "matplotlib"} & imported
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_terminal_gets_a_progress_bar_and_ctrl_c_stops_at_once(tmp_path):
+    screen, terminal = pty.openpty()
+    words = [
+        sys.executable,
+        "-m",
+        "fishassim",
+        "calibrate",
+        "ices-cod",
+        "--out",
+        tmp_path / "run",
+        "--set",
+        "draws=100000",
+    ]
+    with subprocess.Popen(words, stderr=terminal, env=os.environ | {"TERM": "xterm"}) as process:
+        os.close(terminal)
+        shown = b""
+        while b"2%" not in shown:
+            shown += os.read(screen, 4096)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(timeout=15) == 130
+    assert b"Calibrating" in shown
+    assert not list(tmp_path.iterdir())
+
+
+def python(script, **environment):
+    clean = {
+        key: value
+        for key, value in os.environ.items()
+        if key not in ("JAX_ENABLE_X64", "XLA_FLAGS")
+    }
+    return subprocess.run(
+        [sys.executable, "-c", script],
+        env=clean | environment,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+
+
+def test_importing_after_jax_has_started_with_a_cache_that_is_then_damaged(tmp_path):
+    script = (
+        "import jax.numpy as jnp; jnp.ones(2).sum(); import fishassim as fa\n"
+        "print(fa.observe('ices-cod', estimator='kalman').states.estimate[0].hex())"
+    )
+    first = python(script, FISHASSIM_CACHE=str(tmp_path))
+    assert (first.returncode, first.stderr) == (0, "")
+    assert any("_run" in path.name for path in tmp_path.iterdir())
+    for path in tmp_path.iterdir():
+        path.write_bytes(b"damaged")
+    again = python(script, FISHASSIM_CACHE=str(tmp_path))
+    assert (again.stdout, again.stderr) == (first.stdout, "")
+
+
+def test_the_cache_can_be_off_or_unwritable(tmp_path):
+    (tmp_path / "file").touch()
+    script = (
+        "import fishassim.runtime as r, jax; r.start(); print(jax.config.jax_compilation_cache_dir,"
+        " jax.jit(abs)(-1.0).dtype)"
+    )
+    for setting in ("off", str(tmp_path / "file" / "cache")):
+        assert python(script, FISHASSIM_CACHE=setting).stdout == "None float64\n"

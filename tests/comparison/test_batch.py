@@ -1,0 +1,124 @@
+import contextlib
+import json
+import subprocess
+import sys
+import time
+
+import distributed
+import pandas as pd
+import pytest
+
+import fishassim as fa
+from tests.helpers import command
+
+PLAN = """
+[[jobs]]
+command = "observe"
+source = ["cod.csv", "absent.csv"]
+settings = [{ p1 = 0.1 }, { p1 = 0.2 }, { p1 = "Beta(2, 8)" }]
+
+[[jobs]]
+command = "compare"
+source = "noisy-catch"
+seed = [1, 2, 3, 4]
+settings = { replicates = 100, estimators = ["total-catch"] }
+"""
+
+
+@pytest.fixture(scope="module")
+def plan(tmp_path_factory):
+    home = tmp_path_factory.mktemp("plan")
+    fa.datasets.ices_cod().to_frame().to_csv(home / "cod.csv", index=False)
+    (home / "plan.toml").write_text(PLAN)
+    return home / "plan.toml"
+
+
+@pytest.fixture(scope="module")
+def serial(plan):
+    return fa.batch(plan, plan.parent / "serial", workers=0)
+
+
+def test_failed_jobs_do_not_stop_the_others(serial):
+    jobs = serial.drop_duplicates("job")
+    assert jobs.status.value_counts().to_dict() == {"done": 6, "failed": 2}
+    assert [note.split()[-1] for note in jobs[jobs.status == "failed"].note] == [
+        "`calibrate`.",
+        "fao-horse-mackerel.",
+    ]
+    assert serial.query("quantity == 'rmse'").estimate.nunique() == 4
+
+
+def test_a_worker_killed_in_mid_run_changes_nothing(plan, serial, tmp_path):
+    def start(*arguments):
+        words = [
+            sys.executable,
+            "-m",
+            "distributed.cli." + arguments[0],
+            *arguments[1:],
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+        ]
+        process = subprocess.Popen(words, cwd=tmp_path, stderr=subprocess.DEVNULL)
+        stack.callback(process.wait)
+        stack.callback(process.kill)
+        return process
+
+    with contextlib.ExitStack() as stack:
+        file = str(tmp_path / "scheduler.json")
+        start(
+            "dask_scheduler",
+            "--port",
+            "0",
+            "--dashboard-address",
+            "127.0.0.1:0",
+            "--scheduler-file",
+            file,
+        )
+        options = [
+            "--scheduler-file",
+            file,
+            "--nthreads",
+            "1",
+            "--no-nanny",
+            "--dashboard-address",
+            "127.0.0.1:0",
+        ]
+        workers = {name: start("dask_worker", *options, "--name", name) for name in "ab"}
+        client = stack.enter_context(distributed.Client(scheduler_file=file, timeout=60))
+        client.wait_for_workers(2, timeout=60)
+        killed = []
+
+        def kill_a_busy_worker(done, total):
+            if not killed:
+                address = next(address for address, tasks in client.processing().items() if tasks)
+                killed.append(client.scheduler_info()["workers"][address]["name"])
+                workers[killed[0]].kill()
+
+        address = json.loads((tmp_path / "scheduler.json").read_text())["address"]
+        table = fa.batch(plan, tmp_path / "out", scheduler=address, progress=kill_a_busy_worker)
+        assert workers[killed[0]].poll() is not None
+    pd.testing.assert_frame_equal(table, serial, check_exact=True)
+
+
+def test_an_interrupted_batch_resumes_on_a_local_cluster(plan, serial, tmp_path):
+    def interrupt(done, total):
+        if len(list(tmp_path.glob("*/run.json"))) == 4:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        fa.batch(plan, tmp_path, workers=0, progress=interrupt)
+    finished, resumed = (
+        {path: path.stat().st_mtime_ns for path in tmp_path.glob("*/run.json")},
+        time.time_ns(),
+    )
+    assert command("batch", plan, "--out", tmp_path, "--workers", 1).returncode == 3
+    assert all(path.stat().st_mtime_ns == stamp < resumed for path, stamp in finished.items())
+    assert (tmp_path / "results.csv").read_bytes() == (
+        plan.parent / "serial" / "results.csv"
+    ).read_bytes()
+
+
+def test_a_folder_of_other_things_is_left_alone(plan):
+    with pytest.raises(fa.InputError, match="not the folder of a batch"):
+        fa.batch(plan, plan.parent, workers=0)
