@@ -117,10 +117,11 @@ def numpyro_model(source: Any, *, settings: Source = None, **overrides: Any) -> 
     records the reported quantities and "replicated" observations.
     """
     from fishassim.fitting.cases import build_case
+    from fishassim.inference.problem import numpyro_function
     from fishassim.io.stock import Stock
 
     command = "assess" if isinstance(source, Stock) else "calibrate"
-    return build_case(prepare(command, source, settings, overrides)).problem.numpyro_model
+    return numpyro_function(build_case(prepare(command, source, settings, overrides)).problem)
 
 
 def load(run: Folder) -> "Fit | Comparison":

@@ -73,7 +73,7 @@ class BandedFactor(NamedTuple):
             window = jnp.block([[earlier, cross.T], [cross, root @ root.T - cross @ slope.T]])
             return window[size:, size:], window
 
-        return jax.lax.scan(advance, jnp.zeros((reach, reach)), tuple(self))[1]
+        return jax.lax.scan(advance, jnp.zeros((reach, reach)), (self.root, self.slope))[1]
 
     def covariances(self) -> Array:
         """Each step's own block of H^-1."""

@@ -112,6 +112,9 @@ def _is_flat(prior: Any) -> bool:
 
 
 def _built(prior: Any, name: str) -> Any:
+    # Through text where possible, so that a prior compiles alike however it was given.
+    if isinstance(prior, dist.Distribution) and "PythonObject" not in (text := prior_text(prior)):
+        prior = text
     prior = parse_prior(prior, name) if isinstance(prior, str) else prior
     if not isinstance(prior, Prior):
         return prior if isinstance(prior, dist.Distribution) else float(prior)

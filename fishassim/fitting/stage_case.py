@@ -15,6 +15,7 @@ from fishassim.fitting.case import Case, without_zeros
 from fishassim.fitting.estimators import FILTERS
 from fishassim.fitting.priors import Slot, chosen, lognormal, resolve, typical
 from fishassim.fitting.stage_words import stage_assumptions
+from fishassim.fitting.trust import NOISY
 from fishassim.inference.mode import Point
 from fishassim.inference.parameters import CORRELATION, REAL, UNIT, Values
 from fishassim.inference.stages import (
@@ -26,8 +27,10 @@ from fishassim.inference.stages import (
 from fishassim.io.request import Request
 from fishassim.io.series import CatchSeries
 from fishassim.models.recruitment import CURVES
-from fishassim.observers.convergence import amplification
+from fishassim.observers.convergence import amplification, noise_gain
 from fishassim.observers.kalman_form import stock_per_recruit, typical_recruitment
+
+_DRIFT_YEARS = 5
 
 
 def stage_case(request: Request) -> Case:
@@ -117,7 +120,8 @@ def _fishery(
             raise InputError(
                 "Setting 'drift' needs p1 as a parameter: stages, without p_ columns. Remove it."
             )
-        drift = [f"p1_step[{year}]" for year in data.years[1:]]
+        # A step for every year could mimic the errors in catch, and leave both undetermined.
+        drift = [f"p1_step[{step}]" for step in range(max(1, round((years - 1) / _DRIFT_YEARS)))]
         slots |= {"p1_drift_sd": Slot("HalfNormal(0.2)")} | dict.fromkeys(
             drift, Slot("Normal(0, 1)", REAL, True)
         )
@@ -316,16 +320,19 @@ def _assumed_values(slots: dict[str, Slot], given: dict[str, Any]) -> list[str]:
 
 
 @jax.jit
-def _final_amplification(problem: ObserverProblem, position: Any) -> Any:
-    return amplification(problem.model(problem.parameters.values(position)), problem.observer)[-1]
+def _error_growth(problem: ObserverProblem, position: Any) -> tuple[Any, Any]:
+    model, observer = problem.model(problem.parameters.values(position)), problem.observer
+    return amplification(model, observer)[-1], jax.numpy.nanmax(
+        noise_gain(model, observer, problem.observations)
+    )
 
 
 def _unstable_observer(problem: ObserverProblem, point: Point) -> list[str]:
-    growth = float(_final_amplification(problem, point.position))
-    if growth <= 1:
+    start, noise = map(float, _error_growth(problem, point.position))
+    if start <= 1 and noise <= NOISY:
         return []
     return [
-        f"The total-catch observer is unstable here: it multiplies a starting error {growth:.3g}"
-        " times by the last year, so its likelihood can have false modes. Use backbone=first-class"
-        " or extended."
+        "The total-catch observer is unstable here: it multiplies an error in catch by up to"
+        f" {noise:.3g}, and one in the start by {start:.3g}. Its intervals ignore such errors, and"
+        " its likelihood can have false modes. Use backbone=first-class or extended."
     ]

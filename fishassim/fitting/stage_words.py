@@ -72,7 +72,8 @@ def stage_assumptions(
         words.append(f"Relative errors in catch are {shape}, and {linked} from year to year.")
     if "p1_drift_sd" in priors:
         words.append(
-            "p1 follows a random walk on the logit scale. The p1 reported is its average level."
+            "p1 follows a random walk on the logit scale, turning about every five years. The p1"
+            " reported is its average level."
         )
     if data.indices:
         words.append("Each index is proportional to its classes' stock at the start of the year.")

@@ -13,7 +13,7 @@ from fishassim.observers import HighGainObserver, UnknownInputObserver, converge
 
 # The start counts as forgotten once this share of its error is the most that can be left.
 FORGOTTEN = 0.05
-_NOISY = 10.0
+NOISY = 10.0
 
 
 @jax.jit
@@ -78,7 +78,7 @@ def discrete_trust(
             " data, so the estimate rests on its start. Use estimator=first-class or"
             " estimator=kalman."
         )
-    if np.nanmax(noise) > _NOISY:
+    if np.nanmax(noise) > NOISY:
         warnings.append(
             f"The observer magnifies errors in catch up to {np.nanmax(noise):.3g} times."
             " estimator=kalman allows for them."

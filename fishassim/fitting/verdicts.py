@@ -134,10 +134,11 @@ def persistent_misfit(parameters: pd.DataFrame) -> list[str]:
     rho = estimates.get("catch_autocorrelation", 0.0)
     if rho < 0.5 or estimates.get("catch_sd", 0.0) < 0.3 * (1 - rho**2) ** 0.5:
         return []
+    rigid = "p1" in estimates and "p1_drift_sd" not in estimates
     return [
         f"The model misses the catch by much, and for years on end (autocorrelation {rho:.2f}). The"
         " stock's intervals put all of that down to error in the record, so they may be too"
-        " narrow. With stages, drift=true lets p1 take up some of it."
+        " narrow." + " With drift=true, p1 can take up some of it." * rigid
     ]
 
 

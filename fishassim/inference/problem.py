@@ -219,6 +219,16 @@ class LatentProblem(Problem):
             self._record_predictions(values, path)
 
 
+def numpyro_function(problem: Problem) -> Callable[..., None]:
+    # Outside `jit` the problem's NumPy arrays would stay NumPy, which tracers cannot index.
+    on_device = eqx.tree_at(lambda p: p.parameters, jax.device_put(problem), problem.parameters)
+
+    def model(predict: bool = False) -> None:
+        on_device.numpyro_model(predict)
+
+    return model
+
+
 def _next_key() -> Any:
     return numpyro.prng_key()
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from fishassim.filters.kalman import KalmanFilter, linearised
@@ -63,7 +64,12 @@ class StageFishery(eqx.Module):
             fishing *= values.stack(layout.catchability)[None, :]
         maturation = self.maturation * values.stack(layout.maturation, 1.0)[None, :]
         if layout.drift:
-            walk = jnp.cumsum(jnp.append(0.0, values.stack(layout.drift))) * values["p1_drift_sd"]
+            knots = np.linspace(0, len(fishing) - 1, len(layout.drift) + 1)
+            steps = values.stack(layout.drift) * values["p1_drift_sd"] * np.sqrt(knots[1])
+            walk = (
+                np.clip(np.subtract.outer(np.arange(len(fishing)), knots[:-1]) / knots[1], 0, 1)
+                @ steps
+            )
             drifting = jax.nn.sigmoid(jax.scipy.special.logit(values["p1"]) + walk - walk.mean())
             maturation = maturation.at[:, 0].set(drifting)
         initial = values.stack(layout.initial)

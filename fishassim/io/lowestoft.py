@@ -147,7 +147,7 @@ def read_matrix(path: Path, notes: list[str], encoding: str | None = None) -> Ta
             " ages), 3 (one number) or 5 (one column of years)."
         )
     body = lines[4:]
-    while body and not any(map(_is_value, body[-1].words[:2])) and body[-1].text[0].isalpha():
+    while body and not any(map(_is_value, body[-1].words)) and body[-1].text[0].isalpha():
         notes.append(f"{body.pop().place}: passed over as a remark.")
     shape = (len(years) if layout in (1, 5) else 1, len(ages) if layout in (1, 2) else 1)
     values, places = _rows(body, *shape, lines[3].place, notes)

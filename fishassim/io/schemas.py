@@ -49,7 +49,7 @@ class Parametric(Strict):
     def _readable(cls, priors: dict[str, Any]) -> dict[str, Any]:
         checked = {}
         for name, prior in priors.items():
-            value = parse_prior(prior, name) if isinstance(prior, str) else prior
+            value: Any = parse_prior(prior, name) if isinstance(prior, str) else prior
             if (
                 hasattr(value, "__float__")
                 and not isinstance(value, bool)

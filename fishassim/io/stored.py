@@ -28,6 +28,7 @@ _TEXT_COLUMNS = (
     "note",
     "estimator",
     "target",
+    "metric",
 )
 
 

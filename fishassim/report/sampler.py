@@ -17,6 +17,11 @@ def _sampled(fit: Any) -> list[str]:
     return list(fit.details["priors"]) if "sample_stats" in fit.posterior.children else []
 
 
+def _density(draws: Any, bins: int, low: float, high: float) -> tuple[Any, Any]:
+    counts, edges = np.histogram(draws, bins, (low, high))
+    return counts / len(draws) / np.diff(edges), edges
+
+
 def _prior_table(fit: Any) -> pd.DataFrame | None:
     ratios = fit.details.get("spread_ratio", {})
     rows = [
@@ -58,13 +63,12 @@ def priors(fit: Any, table: pd.DataFrame) -> Figure:
         ):  # Widen towards the prior, but not so far that the posterior is a spike.
             ends = np.clip(np.quantile(prior, [0.01, 0.99]), 2 * low - high, 2 * high - low)
             low, high = min(low, ends[0]), max(high, ends[1])
-        for draws, bins, style in [
-            (posterior, 45, {"fill": True, "color": BLUE, "alpha": 0.6, "label": "posterior"}),
-            (prior, 15, {"color": ORANGE, "linewidth": 1.5, "label": "prior", "baseline": None}),
-        ]:
-            if draws is not None and high > low:
-                counts, edges = np.histogram(draws, bins, (low, high))
-                panel.stairs(counts / len(draws) / np.diff(edges), edges, **style)
+            panel.stairs(
+                *_density(prior, 15, low, high), baseline=None, color=ORANGE, lw=1.5, label="prior"
+            )
+        panel.stairs(
+            *_density(posterior, 45, low, high), fill=True, color=BLUE, alpha=0.6, label="posterior"
+        )
         panel.set_yticks([])
         panel.locator_params("x", integer=False, nbins=3 if high - low > 0.01 * abs(high) else 1)
         panel.xaxis.set_major_formatter(lambda value, _: canvas.short(value))

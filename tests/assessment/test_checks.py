@@ -56,7 +56,8 @@ def test_a_clean_stock_passes_every_check():
 
 
 def test_unreported_catch_fails_the_retrospective():
-    assert verdict(assessed(catch=ramp(9, 0.15)), "retrospective") == "fail"
+    reported = np.where(STOCK.years < 2017, 0.3, 1.0)
+    assert verdict(assessed(catch=reported), "retrospective") == "fail"
 
 
 def test_drifting_catchability_fails_the_residuals_and_the_leave_out():

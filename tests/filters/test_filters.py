@@ -37,7 +37,7 @@ def test_likelihood_gradient_and_smoothed_means_match_other_libraries(peer):
     (their_value, their_means), their_gradient = results[1]
     # dynamax adds 1e-9 to the matrices that it inverts, which shows in its gradient.
     tolerance = 1e-8 if peer is cuthbert_results else 1e-7
-    assert value == pytest.approx(their_value, abs=1e-8)
+    assert value == pytest.approx(float(their_value), abs=1e-8)
     np.testing.assert_allclose(means, their_means, atol=1e-8, rtol=0)
     for name in SYSTEM:
         mine, theirs = (
@@ -122,17 +122,20 @@ def test_sampling_filters_approach_the_kalman_filter_at_the_monte_carlo_rate(sam
         runs = jax.vmap(lambda key, size=size: run(sampler(size), MODEL, HOLED, key))(keys)
         errors.append(np.sqrt(np.mean((runs.mean - exact.mean[None]) ** 2)))
     assert errors[0] / errors[1] == pytest.approx(4, rel=0.25)
-    assert runs.log_likelihood.sum() / 40 == pytest.approx(exact.log_likelihood.sum(), abs=0.1)
+    assert runs.log_likelihood.sum() / 40 == pytest.approx(
+        float(exact.log_likelihood.sum()), abs=0.1
+    )
     np.testing.assert_allclose(runs.covariance.mean(axis=0), exact.covariance, atol=0.05)
 
 
 @pytest.mark.parametrize("sampler", [EnsembleKalmanFilter(20_000), ParticleFilter(100_000)])
-def test_sampling_smoothers_approach_the_kalman_smoother(sampler):
-    exact, filtered = run(Smoother(KalmanFilter()), MODEL, HOLED), run(KalmanFilter(), MODEL, HOLED)
+def test_sampling_smoothers_approach_the_kalman_smoother_four_steps_ahead(sampler):
+    steps = np.arange(12)[:, None]
+    known = [np.where(steps <= k + 4, HOLED, np.nan) for k in range(12)]
+    exact = np.array([run(Smoother(KalmanFilter()), MODEL, known[k]).mean[k] for k in range(12)])
     estimate = run(Smoother(sampler), MODEL, HOLED, jax.random.key(1))
-    assert (
-        np.abs(estimate.mean - exact.mean).max() < 0.15 * np.abs(filtered.mean - exact.mean).max()
-    )
+    np.testing.assert_allclose(estimate.mean, exact, atol=0.1)
+    assert np.abs(run(KalmanFilter(), MODEL, HOLED).mean - exact).max() > 0.5
 
 
 class Exponential(StateSpaceModel):

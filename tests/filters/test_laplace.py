@@ -56,6 +56,6 @@ def test_laplace_is_exact_on_a_linear_model():
         )
     )(point)
     (value, means), gradient = jax.jit(jax.value_and_grad(by_filter, has_aux=True))(point)
-    assert result.value == pytest.approx(value, abs=1e-9)
+    assert result.value == pytest.approx(float(value), abs=1e-9)
     np.testing.assert_allclose(result.gradient, gradient, atol=1e-8)
     np.testing.assert_allclose(result.mode.path, means, atol=1e-8)

@@ -70,20 +70,20 @@ def test_fao_recovers_the_mortality_that_fao_assumed(corrections):
 
 
 def test_the_total_catch_backbone_is_not_trusted_on_fao():
-    assert not fa.calibrate(
-        "fao-horse-mackerel",
-        backbone="total-catch",
-        method="mode",
-        M=0.3,
-        recruitment_noise="normal",
-    ).converged
+    fit = fa.calibrate("fao-horse-mackerel", backbone="total-catch", method="mode")
+    assert not fit.converged
+    assert "unstable" in fit.warnings[0]
 
 
-def test_drift_in_p1_explains_cods_residuals(cod_run):
+def test_drift_finds_that_cod_came_to_mature_earlier(cod_run):
     fit = fa.calibrate("ices-cod", drift=True)
     p1 = fit.derived.query("quantity == 'p1_by_year'").set_index("year").estimate
-    assert p1.loc[1985:].mean() > 2 * p1.loc[1955:1970].mean()
-    assert estimates(fit)["catch_sd"] < estimates(fa.load(cod_run))["catch_sd"]
+    assert healthy(fit)
+    assert p1.loc[1985:].min() > p1.loc[:1970].max()
+    assert (
+        estimates(fit)["catch_autocorrelation"]
+        < estimates(fa.load(cod_run))["catch_autocorrelation"]
+    )
 
 
 def test_the_kalman_form_recovers_a_simulated_stock_with_gaps():

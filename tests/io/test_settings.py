@@ -74,7 +74,7 @@ def test_priors_are_parsed_and_never_evaluated(tmp_path):
 )
 def test_a_python_prior_survives_as_text(prior):
     again = resolve({"x": Slot(None)}, {"x": prior_text(prior)}).parameters.prior("x")
-    assert again.log_prob(0.4) == pytest.approx(prior.log_prob(0.4))
+    assert again.log_prob(0.4) == pytest.approx(float(prior.log_prob(0.4)))
 
 
 @pytest.mark.parametrize(

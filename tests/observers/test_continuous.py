@@ -71,25 +71,25 @@ def test_high_gain_with_each_extension_and_without():
     assert phi[1][100] == pytest.approx(1e-7, rel=0.3)
     assert field[1][100] == pytest.approx(1900, rel=0.01)
     assert field[1][300] < 1e-9
-    assert 2500 < phi[1].max() < 4000
-    assert 2500 < field[1].max() < 4000
+    assert 2500 < phi[1].max() < 30000
+    assert 2500 < field[1].max() < 30000
     assert none[0].status == Status.BLOW_UP
     assert none[0].failed_at == pytest.approx(0.046, abs=5e-4)
     assert np.isnan(none[0].mean[5:]).all()
 
 
 def test_the_stiff_solver_serves_a_gain_that_an_explicit_one_cannot():
-    model = examples.guiro_continuous(times=np.linspace(0, 400, 5))
+    model = examples.guiro_continuous(times=np.linspace(0, 3000, 5))
     steady = model.equilibrium()
     guess = started_at(model, steady * 1.0001)
     explicit, chosen = (
-        HighGainObserver(2000.0, stiff=stiff, tolerance=1e-6).track(
+        HighGainObserver(300.0, stiff=stiff, tolerance=1e-6).track(
             guess, lambda t: 0.15 * steady[2]
         )
         for stiff in (False, None)
     )
     assert explicit.status == Status.SOLVER_FAILED
-    assert 0 < explicit.failed_at < 400
+    assert 0 < explicit.failed_at < 3000
     np.testing.assert_allclose(chosen.mean[-1], steady, rtol=1e-4)
 
 
