@@ -103,6 +103,6 @@ if __name__ == "__main__":
     for name in ("total-catch", "first-class", "kalman", "extended"):
         print(
             name,
-            coverage(name, int(sys.argv[1]) if len(sys.argv) > 1 else 300).round(3).to_dict(),
+            coverage(name, int(sys.argv[1]) if len(sys.argv) > 1 else 200).round(3).to_dict(),
             flush=True,
         )

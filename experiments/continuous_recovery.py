@@ -66,20 +66,16 @@ def calibrated(seed, **changes):
 
 
 if __name__ == "__main__":
-    for change in [
-        {"theta": 0.5},
-        {"theta": 2.0},
-        {"theta": 8.0},
-        {"backbone": "kalman-like"},
-        {"backbone": "extended"},
-    ]:
+    changes = [{"theta": theta} for theta in (0.5, 1.0, 2.0, 4.0, 8.0)]
+    for change in [*changes, {"backbone": "kalman-like"}, {"backbone": "extended"}]:
+        table = calibrated(0, method="mode", **change)
         print(
-            change,
-            calibrated(0, **change)[["estimate", "sd", "r_hat", "converged", "seconds"]].round(4),
-            sep="\n",
-            flush=True,
+            change, table.estimate.round(4).tolist(), "sd", table.sd.round(4).tolist(), flush=True
         )
-    runs = pd.concat(calibrated(seed) for seed in range(20)).groupby("parameter", sort=False)
+    sampling = {"chains": 2, "warmup": 150, "draws": 400, "max_draws": 2000, "target_accept": 0.85}
+    runs = pd.concat(calibrated(seed, **sampling) for seed in range(20)).groupby(
+        "parameter", sort=False
+    )
     print(
         runs.agg(
             {"estimate": "mean", "sd": "mean", "covered": "sum", "r_hat": "max", "converged": "sum"}

@@ -5,6 +5,8 @@ import pytest
 
 # One cache for all test processes, and never the user's own.
 os.environ.setdefault("FISHASSIM_CACHE", str(Path(__file__).parents[1] / ".jax_cache"))
+# Two test processes share two cores, where idle BLAS threads would only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import fishassim as fa  # noqa: E402
 from fishassim import runtime  # noqa: E402

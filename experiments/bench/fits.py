@@ -59,11 +59,12 @@ def stock_by_default_nuts(name):
     mode = fa.assess(stock, method="mode")
     start = mode.parameters.set_index("parameter").estimate.to_dict()
     path = evaluate(mode._case.problem, np.array(mode.details["mode"]["position"])).path
-    return default_nuts(fa.numpyro_model(stock), start | {"path": path}, list(start), 300, 900)
+    return default_nuts(fa.numpyro_model(stock), start | {"path": path}, list(start), 200, 600)
 
 
 def stock_in_process(name):
-    fit = [fa.assess(STOCKS / name / "input") for _ in range(2)][1]
+    fa.assess(STOCKS / name / "input", chains=1, draws=10)
+    fit = fa.assess(STOCKS / name / "input")
     return summarised(our_draws(fit, fit.parameters.parameter), fit.seconds)
 
 

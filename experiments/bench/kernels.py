@@ -9,7 +9,7 @@ from experiments.kalman_peers import cuthbert_results, dynamax_results, random_s
 from experiments.twin import started_at
 from fishassim import runtime
 from fishassim.filters import KalmanFilter
-from fishassim.models import LinearGaussianModel, StageModel, examples
+from fishassim.models import LinearGaussianModel, examples
 from fishassim.observers import HighGainObserver, UnknownInputObserver
 
 
@@ -17,7 +17,7 @@ def kalman(who, states, series):
     runtime.start()
     system, data = jax.device_put(random_system(states, series, 55))
     likelihood = {
-        "ours": lambda s, y: KalmanFilter()(LinearGaussianModel(**s), y).log_likelihood.sum(),
+        "ours": lambda s, y: KalmanFilter().log_likelihood(LinearGaussianModel(**s), y),
         "dynamax": lambda s, y: dynamax_results(s, y, smooth=False)[0],
         "cuthbert": lambda s, y: cuthbert_results(s, y, smooth=False)[0],
     }[who]
@@ -31,45 +31,24 @@ def kalman(who, states, series):
 
 
 def discrete_observer(who, runs=10_000, years=55):
-    """Three stages. Each run has its own catches, M and p; all states are kept."""
+    """Three stages. Each run has its own catches, and all states are kept."""
     runtime.start()
-    random = np.random.default_rng(0)
-    fishing, start = (
-        np.outer(3 + np.sin(np.arange(years)), [0.24, 0.36, 0.42]),
-        np.array([3e3, 300, 50]),
-    )
-    mortality, maturation = random.uniform(0.1, 0.3, runs), random.uniform(0.1, 0.3, (runs, 2))
-    catch = random.lognormal(7.5, 0.1, (runs, years))
-
-    def one(m, p, y):
-        model = StageModel(
-            natural_mortality=m, fishing_mortality=fishing, maturation=p, initial_state=start
-        )
-        return UnknownInputObserver(anchor=False)(model, y).mean
-
-    compiled, arguments = (
-        jax.jit(jax.vmap(one, out_axes=2)),
-        jax.device_put((mortality, maturation, catch)),
-    )
-    by_year, p = catch.T.copy(), maturation.T.copy()
+    model = examples.guiro_stages(effort=3 + np.sin(np.arange(years)))
+    catch = np.random.default_rng(0).lognormal(7.5, 0.1, (years, runs))
+    compiled = jax.jit(jax.vmap(lambda y: UnknownInputObserver(anchor=False)(model, y).mean, 1, 1))
+    on_device, (stay, move, caught) = jax.device_put(catch), jax.device_get(model.yearly_rates())
 
     def by_numpy():
-        states, survival = np.empty((years, 3, runs)), np.exp(-mortality - fishing[0][:, None])
-        states[0] = start[:, None]
+        states = np.empty((years, 3, runs))
+        states[0] = np.asarray(model.initial_state)[:, None]
         for year in range(1, years):
-            now = states[year]
-            np.multiply(states[year - 1], survival, out=now)
-            moving = now[:2] * p
-            now[:2] -= moving
-            now[1:] += moving
-            total = mortality + fishing[year][:, None]
-            survival = np.exp(-total)
-            caught = fishing[year][:, None] / total * (1 - survival)
-            now[0] = (by_year[year] - caught[1] * now[1] - caught[2] * now[2]) / caught[0]
-        return states
+            survival = np.diag(stay[year - 1]) + np.diag(move[year - 1], -1)
+            now = np.matmul(survival, states[year - 1], out=states[year])
+            now[0] = (catch[year] - caught[year, 1:] @ now[1:]) / caught[year, 0]
+        return states.transpose(0, 2, 1)
 
-    work = by_numpy if who == "numpy" else lambda: np.asarray(compiled(*arguments))
-    return three_times(lambda: work()[-1, :, :50], 30)
+    work = by_numpy if who == "numpy" else lambda: np.asarray(compiled(on_device))
+    return three_times(lambda: work()[-1, :50], 30)
 
 
 def high_gain(who, runs=100):

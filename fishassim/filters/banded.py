@@ -28,12 +28,14 @@ class BandedFactor(NamedTuple):
 
         def eliminate(carried: Matrix, window: Matrix) -> tuple[Matrix, tuple[Matrix, Matrix]]:
             front = window + jnp.pad(carried, (size, 0))
-            inverse = _inverse_cholesky(front[-size:, -size:])
-            coupling = inverse @ front[-size:, :-size]
-            return front[:-size, :-size] - coupling.T @ coupling, (inverse.T, inverse.T @ coupling)
+            inverse, coupling = solve_root(front[-size:, -size:], front[-size:, :-size])
+            return front[:-size, :-size] - coupling.T @ coupling, (inverse, coupling)
 
         reach = windows.shape[1] - size
-        return cls(*jax.lax.scan(eliminate, jnp.zeros((reach, reach)), windows, reverse=True)[1])
+        inverse, coupling = jax.lax.scan(
+            eliminate, jnp.zeros((reach, reach)), windows, reverse=True
+        )[1]
+        return cls(inverse.mT, inverse.mT @ coupling)
 
     def half_log_determinant(self) -> Scalar:
         return -jnp.log(jnp.diagonal(self.root, axis1=1, axis2=2)).sum()
@@ -68,12 +70,14 @@ class BandedFactor(NamedTuple):
         size, reach = self.slope.shape[1:]
 
         def advance(earlier: Matrix, inputs: tuple[Matrix, Matrix]) -> tuple[Matrix, Matrix]:
-            root, slope = inputs
+            own, slope = inputs
             cross = -slope @ earlier
-            window = jnp.block([[earlier, cross.T], [cross, root @ root.T - cross @ slope.T]])
+            window = jnp.block([[earlier, cross.T], [cross, own - cross @ slope.T]])
             return window[size:, size:], window
 
-        return jax.lax.scan(advance, jnp.zeros((reach, reach)), (self.root, self.slope))[1]
+        return jax.lax.scan(
+            advance, jnp.zeros((reach, reach)), (self.root @ self.root.mT, self.slope)
+        )[1]
 
     def covariances(self) -> Array:
         """Each step's own block of H^-1."""
@@ -81,13 +85,17 @@ class BandedFactor(NamedTuple):
         return self.window_covariances()[:, -size:, -size:]
 
 
-def _inverse_cholesky(matrix: Matrix) -> Matrix:
-    """L^-1 for matrix = L L'. A plain loop, since a LAPACK call costs more than the arithmetic."""
+def solve_root(matrix: Matrix, right: Matrix) -> tuple[Matrix, Matrix]:
+    """L^-1 and L^-1 right, for matrix = L L'.
+
+    Row by row in a plain loop, since at these sizes a LAPACK call costs more than the arithmetic.
+    """
     size = len(matrix)
+    joined = jnp.concatenate([matrix, jnp.eye(size), right], axis=1)
 
-    def eliminate(rest: Matrix, j: Array) -> tuple[Matrix, Vector]:
-        row = rest[j] * jax.lax.rsqrt(rest[j, j])
-        return rest - jnp.outer(row[:size], row), row[size:]
+    def eliminate(j: Array, done: Matrix) -> Matrix:
+        row = joined[j] - done[:, j] @ done
+        return done.at[j].set(row * jax.lax.rsqrt(row[j]))
 
-    joined = jnp.concatenate([matrix, jnp.eye(size)], axis=1)
-    return jax.lax.scan(eliminate, joined, jnp.arange(size))[1]
+    done = jax.lax.fori_loop(0, size, eliminate, jnp.zeros_like(joined))
+    return done[:, size : 2 * size], done[:, 2 * size :]

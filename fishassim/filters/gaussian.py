@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from fishassim.models.arrays import Key, Matrix, Series, Step, Vector, as_matrix
+from fishassim.models.arrays import Key, Matrix, Scalar, Series, Step, Vector, as_matrix
 from fishassim.models.estimate import Estimate, Estimator, Status, observation_table
 from fishassim.models.state_space import Gaussian, LinearGaussianModel, StateSpaceModel, Whitening
 
@@ -155,3 +155,7 @@ class GaussianFilter(Estimator):
     ) -> Estimate:
         observations = observation_table(model, observations)
         return estimate_from(self.run(model, observations), observations)
+
+    def log_likelihood(self, model: StateSpaceModel, observations: Series) -> Scalar:
+        """The estimate's log-likelihood, summed. `KalmanFilter` has a faster way to its gradient."""
+        return self.run(model, observation_table(model, observations)).update.log_likelihood.sum()

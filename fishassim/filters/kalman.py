@@ -4,7 +4,9 @@ import jax
 import jax.numpy as jnp
 
 from fishassim.filters.gaussian import GaussianFilter, Linearisation, Pass, forward, tangent
-from fishassim.models.arrays import Series, Step, Vector, as_matrix
+from fishassim.filters.linear_likelihood import linear_log_likelihood
+from fishassim.models.arrays import Scalar, Series, Step, Vector, as_matrix
+from fishassim.models.estimate import observation_table
 from fishassim.models.state_space import Gaussian, LinearGaussianModel, StateSpaceModel, open_loop
 
 
@@ -28,6 +30,10 @@ class KalmanFilter(GaussianFilter):
             return Linearisation(linear.observe(belief.mean, step), linear.matrices(step)[1], noise)
 
         return forward(linear.initial(), observations, move, measure)
+
+    def log_likelihood(self, model: StateSpaceModel, observations: Series) -> Scalar:
+        observations = observation_table(model, observations)
+        return linear_log_likelihood(linearised(model, len(observations)), observations)
 
 
 def linearised(model: StateSpaceModel, steps: int) -> LinearGaussianModel:

@@ -1,5 +1,6 @@
 """The catch-at-age model for a stock: its observations, parameters and default priors."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ from fishassim.errors import InputError
 from fishassim.fitting import age_layout, age_start
 from fishassim.fitting.case import Case, without_zeros
 from fishassim.fitting.priors import Slot, family, lognormal, resolve
+from fishassim.inference.at_mode import fitted
 from fishassim.inference.catch_at_age import AgeLayout, CatchAtAgeProblem
+from fishassim.inference.mode import Point
 from fishassim.inference.parameters import CORRELATION, UNIT, Domain
 from fishassim.io.age_groups import format_group
 from fishassim.io.request import Request
@@ -99,13 +102,28 @@ def age_case(request: Request) -> Case:
         warnings,
         catch_years=(stock.years >= stock.catch_years[0]) & (stock.years <= stock.catch_years[1]),
         start=start,
-        review=lambda point: [] if stock.surveys else [_NO_SURVEY],
+        review=functools.partial(_review, problem),
     )
 
 
-_NO_SURVEY = (
-    "There is no survey, so the recent stock rests on F staying as it was. Add a survey file."
-)
+def _review(problem: CatchAtAgeProblem, point: Point) -> list[str]:
+    if len(problem.structure.fleets) == 1:
+        return [
+            "There is no survey, so the recent stock rests on F staying as it was. Add a survey"
+            " file."
+        ]
+    found = fitted(problem, point)
+    values = dict(zip(problem.parameters.names, found["values"], strict=True))
+    given = problem.biology.natural_mortality[:, problem.structure.fbar].mean()
+    mortality = values["M"] if "M" in values else values["m_multiplier"] * given
+    if {"M", "m_multiplier"} & set(problem.parameters.free) and found[
+        "fbar"
+    ].mean() < mortality / 10:
+        return [
+            "The estimated M takes up nearly all mortality and leaves F near zero, so the size of"
+            " the stock is not determined. Give M a tighter prior, or fix it."
+        ]
+    return []
 
 
 def _observations(stock: Stock, structure: AgeStructure, warnings: list[str]) -> NDArray:

@@ -13,10 +13,10 @@ from fishassim import runtime
 from fishassim.errors import InputError
 from fishassim.inference.problem import LatentProblem, Problem
 
-# Bounded parameters move on a log or logit scale. This far from the start, a soft wall stops a
-# runaway: a standard deviation has by then fallen to nothing.
-_REACH = 9.0
-# A first step of this length suits such parameters.
+# A parameter with no, one or two bounds moves on a plain, log or logit scale. This far from the
+# start, a soft wall stops a runaway: it has by then all but reached its bound.
+_REACH = (np.inf, 9.0, 14.0)
+# A first step of this length suits log and logit scales.
 _STEP = 0.15
 
 
@@ -78,7 +78,8 @@ def descend(
         basis = (
             basis @ np.linalg.inv(np.linalg.cholesky(basis.T @ np.linalg.inv(covariance) @ basis)).T
         )
-    walled = np.isfinite(problem.parameters.lower) | np.isfinite(problem.parameters.upper)
+    bounds = np.isfinite([problem.parameters.lower, problem.parameters.upper]).sum(axis=0)
+    reach = np.array(_REACH)[bounds]
     best, lowest, stationary = start, start.value, False
 
     def objective(step: NDArray, origin: NDArray) -> tuple[float, NDArray]:
@@ -87,7 +88,7 @@ def descend(
         if not point.finite:
             return lowest + 100, np.zeros_like(step)
         distance = point.position - start.position
-        beyond = walled * (distance - np.clip(distance, -_REACH, _REACH))
+        beyond = distance - np.clip(distance, -reach, reach)
         value, gradient = point.value + beyond @ beyond, (point.gradient + 2 * beyond) @ basis
         if value <= lowest + 1e-11 * abs(lowest):
             best, lowest, stationary = point, value, np.abs(gradient).max() <= tolerance
@@ -139,7 +140,8 @@ def polish(problem: Problem, point: Point) -> Mode:
         point.value,
         point.gradient,
         point.path,
-        covariance=inverse + lost @ lost.T,
+        # The sliver keeps it positive under rounding, where a variance has collapsed.
+        covariance=(inverse + inverse.T) / 2 + lost @ lost.T + 1e-13 * np.eye(size),
         undetermined=(lost**2).sum(axis=1) > 0.05,
         converged=bool(point.finite and settled and level),
     )

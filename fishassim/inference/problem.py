@@ -92,8 +92,11 @@ class DirectProblem(Problem):
     def path(self, values: Values, key: Key | None) -> Series:
         """A draw of the states given all observations, or their mean without a key."""
 
+    def log_likelihood(self, values: Values) -> Scalar:
+        return self.pointwise(values)[0].sum()
+
     def potential(self, position: Vector) -> Scalar:
-        total = self.pointwise(self.parameters.values(position))[0].sum()
+        total = self.log_likelihood(self.parameters.values(position))
         total += self.parameters.log_prior(position)
         return jnp.where(jnp.isnan(total), jnp.inf, -total)
 
@@ -113,7 +116,7 @@ class DirectProblem(Problem):
 
     def numpyro_model(self, predict: bool = False) -> None:
         values = self.parameters.sample_sites()
-        total = self.pointwise(values)[0].sum()
+        total = self.log_likelihood(values)
         numpyro.factor("observations", jnp.where(jnp.isnan(total), -jnp.inf, total))
         if predict:
             self._record_predictions(values, self.path(values, _next_key()))
@@ -127,6 +130,10 @@ class FilterProblem(DirectProblem):
 
     filter: GaussianFilter
 
+    def possible(self, values: Values) -> Array:
+        """False where the parameters make no sense together."""
+        return jnp.asarray(True)
+
     def pointwise(self, values: Values) -> tuple[Series, Series]:
         estimate: Any = estimate_from(
             self.filter.run(self.model(values), self.observations), self.observations
@@ -136,7 +143,14 @@ class FilterProblem(DirectProblem):
             residuals = jnp.where(used, estimate.residuals, 0.0)
             heavier = standard_log_density(residuals, values) - dist.Normal().log_prob(residuals)
             density += used * heavier
-        return jnp.where(estimate.status == Status.OK, density, -jnp.inf), estimate.residuals
+        usable = (estimate.status == Status.OK) & self.possible(values)
+        return jnp.where(usable, density, -jnp.inf), estimate.residuals
+
+    def log_likelihood(self, values: Values) -> Scalar:
+        if "degrees_of_freedom" in values:
+            return super().log_likelihood(values)
+        total = self.filter.log_likelihood(self.model(values), self.observations)
+        return jnp.where(self.possible(values), total, -jnp.inf)
 
     def path(self, values: Values, key: Key | None) -> Series:
         model = self.model(values)

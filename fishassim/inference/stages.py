@@ -93,6 +93,11 @@ class StageFishery(eqx.Module):
             survival_cv=values.get("survival_cv", 0.0),
         )
 
+    def possible(self, values: Values) -> Array:
+        """A harvest ratio above 1 would leave a negative stock."""
+        rates = self.model(values).yearly_rates()
+        return (rates.stay >= 0).all() & (rates.move >= 0).all()
+
     def _curve(self, values: Values) -> Recruitment:
         layout = self.layout
         arguments: dict[str, Any] = {
@@ -187,9 +192,7 @@ class ObserverProblem(DirectProblem):
         )
         first = jnp.append(0.0, jnp.where(caught, recruits, 0.0)) + splitting
         density = jnp.column_stack([first, jnp.where(seen[:, 1:], others, 0.0)])
-        possible = (
-            (states > 0).all() & (exists | ~caught).all() & (model.yearly_rates().stay >= 0).all()
-        )
+        possible = (states > 0).all() & (exists | ~caught).all() & self.fishery.possible(values)
         residuals = jnp.column_stack(
             [
                 jnp.append(jnp.nan, jnp.where(caught, deviate, jnp.nan)),
@@ -254,11 +257,8 @@ class StageFilterProblem(FilterProblem):
             return model
         return _CorrelatedErrors(model, self.fishery.autocorrelation(values, model))
 
-    def pointwise(self, values: Values) -> tuple[Series, Series]:
-        density, residuals = super().pointwise(values)
-        rates = self.fishery.model(values).yearly_rates()
-        possible = (rates.stay >= 0).all() & (rates.move >= 0).all()
-        return jnp.where(possible, density, -jnp.inf), residuals
+    def possible(self, values: Values) -> Array:
+        return self.fishery.possible(values)
 
     def quantities(self, values: Values, path: Series) -> Outputs:
         model = self.fishery.model(values)

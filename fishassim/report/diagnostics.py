@@ -101,7 +101,7 @@ def residuals(fit: Any, table: pd.DataFrame) -> Figure:
         )
         panel.set_yticks(range(len(labels)), [canvas.literal(name, 10) for name in labels])
         panel.set(xlim=(table.year.min() - 1, table.year.max() + 1), ylim=(-0.7, len(labels) - 0.3))
-        label(panel, fleet, "age" if fit.command == "assess" and labels != [""] else "")
+        label(panel, fleet, "" if labels == [""] else "age" if fit.command == "assess" else "class")
     key = axes[0].scatter([], [], s=70, color=BLUE + "AA", linewidths=0)
     figure.legend(
         [key],

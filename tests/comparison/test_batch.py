@@ -98,6 +98,7 @@ def test_a_worker_killed_in_mid_run_changes_nothing(plan, serial, tmp_path):
         address = json.loads((tmp_path / "scheduler.json").read_text())["address"]
         table = fa.batch(plan, tmp_path / "out", scheduler=address, progress=kill_a_busy_worker)
         assert workers[killed[0]].poll() is not None
+    assert table.note.tolist() == serial.note.tolist()
     pd.testing.assert_frame_equal(table, serial, check_exact=True)
 
 

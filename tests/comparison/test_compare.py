@@ -53,11 +53,11 @@ def test_failures_are_counted_and_still_scored():
     assert np.isfinite(found.rmse).all()
 
 
-def test_the_observer_wins_where_recruitment_is_wrong():
-    found = table(
-        "regime-shift", estimators=["total-catch", "extended", "open-loop"], replicates=100
-    )
-    assert found.rmse.idxmin() == "total-catch"
+def test_a_wrong_recruitment_curve_harms_a_filter_and_not_the_observer():
+    settings = {"estimators": ["total-catch", "extended"], "replicates": 100}
+    right, wrong = table("baseline", **settings).rmse, table("wrong-recruitment", **settings).rmse
+    assert wrong["total-catch"] == right["total-catch"]
+    assert right["extended"] < right["total-catch"] < wrong["extended"]
 
 
 def test_metrics_against_their_definitions():

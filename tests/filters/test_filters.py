@@ -27,7 +27,7 @@ HOLED[3, 0] = HOLED[7] = np.nan
 
 def ours(system, observations):
     estimate = Smoother(KalmanFilter())(LinearGaussianModel(**system), observations)
-    return estimate.log_likelihood.sum(), estimate.mean
+    return KalmanFilter().log_likelihood(LinearGaussianModel(**system), observations), estimate.mean
 
 
 @pytest.mark.parametrize("peer", [dynamax_results, cuthbert_results])
@@ -45,6 +45,24 @@ def test_likelihood_gradient_and_smoothed_means_match_other_libraries(peer):
             for g in (gradient, their_gradient)
         )
         np.testing.assert_allclose(mine, theirs, atol=tolerance, rtol=0)
+
+
+@pytest.mark.parametrize("independent", [False, True])
+def test_the_closed_form_gradient_is_that_of_the_filter(independent):
+    model = dataclasses.replace(
+        MODEL,
+        transition_matrix=SYSTEM["transition_matrix"] * np.linspace(0.5, 1.3, 12)[:, None, None],
+        observation_offset=np.array([0.3, -1.0]),
+        observation_noise=np.array([0.4, 0.0]) if independent else SYSTEM["observation_noise"],
+        independent_errors=independent,
+    )
+    fast = jax.jit(jax.value_and_grad(lambda m: KalmanFilter().log_likelihood(m, HOLED)))(model)
+    plain = jax.jit(jax.value_and_grad(lambda m: KalmanFilter()(m, HOLED).log_likelihood.sum()))(
+        model
+    )
+    for ours, expected in zip(jax.tree.leaves(fast), jax.tree.leaves(plain), strict=True):
+        square = np.shape(ours) in [(3, 3), (2, 2)]  # Covariances change only symmetrically.
+        np.testing.assert_allclose(*(g + g.T if square else g for g in (ours, expected)), atol=1e-9)
 
 
 def joint_conditioning(transitions, observations):

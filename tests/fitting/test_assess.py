@@ -7,7 +7,7 @@ import pytest
 import fishassim as fa
 from experiments.sam_results import NAMES, differences, on_sam_scale, posterior_differences
 from experiments.simulated_stock import simulated_stock
-from tests.helpers import estimates, series
+from tests.helpers import estimates
 
 
 @pytest.mark.parametrize(
@@ -47,23 +47,28 @@ def test_the_posterior_agrees_with_tmbstan(shared):
     assert found["sd_error"] < 0.15
 
 
-def test_both_samplers_agree_and_cover_the_simulated_truth():
-    truth = pd.read_csv(fa.datasets.FOLDER / "example-stock-truth.csv")
-    marginal = fa.assess("example-stock", fbar="2-4")
-    joint = fa.assess("example-stock", fbar="2-4", sampler="joint", warmup=150, draws=400)
+def test_both_samplers_agree():
+    marginal = fa.assess("example-stock")
+    joint = fa.assess("example-stock", sampler="joint", chains=2, warmup=150, draws=500)
     exact = on_sam_scale(joint)
     found = posterior_differences(on_sam_scale(marginal), exact.mean(axis=0), exact.std(axis=0))
     assert marginal.converged
+    assert marginal.details["sampler"]["kernel"] == "marginal"
     assert found["mean_shift"] < 0.15
     assert found["sd_error"] < 0.15
-    for quantity in ("ssb", "recruitment", "fbar"):
-        rows, true = series(marginal, quantity), truth[quantity].to_numpy()
-        assert ((rows.lower < true) & (true < rows.upper)).mean() >= 0.85
-        np.testing.assert_allclose(
-            rows[["estimate", "lower", "upper"]],
-            series(joint, quantity)[["estimate", "lower", "upper"]],
-            rtol=0.08,
-        )
+    bounds = ["estimate", "lower", "upper"]
+    np.testing.assert_allclose(marginal.summary[bounds], joint.summary[bounds], rtol=0.1)
+
+
+def test_intervals_cover_the_truth_over_many_simulated_stocks():
+    """One stock is no test, since its years share their errors."""
+    covered = []
+    for seed in range(20):
+        stock, truth = simulated_stock(seed)
+        rows = fa.assess(stock, method="mode", fbar="2-4").summary
+        true = truth.stack().loc[list(zip(rows.year, rows.quantity, strict=True))].to_numpy()
+        covered.append(((rows.lower < true) & (true < rows.upper)).mean())
+    assert 0.9 < np.mean(covered) < 0.98
 
 
 # The likelihoods are those of SAM 0.12.0 on the same files and configuration.
@@ -85,18 +90,23 @@ def test_errors_correlated_between_ages(shared):
     assert fit.nll == pytest.approx(240.754340, abs=0.01)  # SAM 0.12.0.
 
 
-def test_natural_mortality_under_a_prior():
-    stock = fa.datasets.example_stock()
-    doubled = dataclasses.replace(
-        stock, biology=stock.biology | {"natural_mortality": 2 * stock.biology["natural_mortality"]}
-    )
-    found = (
-        fa.assess(doubled, method="mode", m_multiplier="LogNormal(0, 0.5)")
-        .parameters.set_index("parameter")
-        .loc["m_multiplier"]
-    )
-    assert found.lower < 0.5 < found.upper
-    assert found.estimate < 1
+def scaled_mortality(stock, factor):
+    given = factor * stock.biology["natural_mortality"]
+    scaled = dataclasses.replace(stock, biology=stock.biology | {"natural_mortality": given})
+    return fa.assess(scaled, method="mode", m_multiplier="LogNormal(0, 0.5)")
+
+
+def test_natural_mortality_under_a_prior_moves_towards_the_truth():
+    fits = [scaled_mortality(simulated_stock(seed)[0], 0.6) for seed in range(10)]
+    found = pd.DataFrame(fit.parameters.set_index("parameter").loc["m_multiplier"] for fit in fits)
+    assert 1.1 < found.estimate.median() < 1 / 0.6
+    assert ((found.lower < 1 / 0.6) & (found.upper > 1 / 0.6)).sum() >= 8
+
+
+def test_a_mortality_that_explains_fishing_away_is_not_trusted():
+    fit = scaled_mortality(fa.datasets.example_stock(), 2)
+    assert not fit.converged
+    assert any("leaves F near zero" in warning for warning in fit.warnings)
 
 
 def test_a_variance_that_collapses_is_named():
