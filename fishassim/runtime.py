@@ -3,6 +3,7 @@
 import os
 import sys
 import warnings
+from pathlib import Path
 
 # XLA dispatches each operation of a loop body apart unless the body touches fewer bytes than
 # this. Our loops are long and their matrices tiny, so compiling them whole is 2-5 times faster.
@@ -39,7 +40,7 @@ def start() -> None:
     if folder.lower() == "off" or jax.config.values["jax_compilation_cache_dir"]:
         return
     try:
-        os.makedirs(folder, exist_ok=True)  # noqa: PTH103 (pathlib would slow every start)
+        Path(folder).mkdir(parents=True, exist_ok=True)
     except OSError:
         return  # Without a cache a run is slower and otherwise the same.
     from jax.experimental.compilation_cache import compilation_cache

@@ -148,7 +148,7 @@ def check(
         checks = fishassim.check(
             run, only=only, settings=_settings(settings, set_), seed=seed, progress=bar
         )
-    finish(checks, run, "convergence" not in checks.failed)
+    finish(checks, run, not checks.failed)
 
 
 @app.command()

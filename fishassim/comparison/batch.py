@@ -87,6 +87,14 @@ def _attempt(task: Task) -> Outcome:
         return error if isinstance(error, InputError) else RuntimeError(repr(error))
 
 
+def _attempt_on_worker(task: Task) -> Outcome:
+    import dask
+
+    # Seeing a cluster, xarray would ask it for a lock on the file that it writes in memory.
+    with dask.config.set(scheduler="synchronous"):
+        return _attempt(task)
+
+
 def _serially(tasks: list[Task]) -> Finished:
     return ((task, _attempt(task)) for task in tasks)
 
@@ -116,7 +124,10 @@ def _on_dask(tasks: list[Task], scheduler: str | None, workers: int | None) -> F
             raise InputError(
                 f"No Dask scheduler answers at {scheduler} ({error}). Check the address."
             ) from None
-        running = {client.submit(_attempt, task, key=task.name, pure=False): task for task in tasks}
+        running = {
+            client.submit(_attempt_on_worker, task, key=task.name, pure=False): task
+            for task in tasks
+        }
         for future in distributed.as_completed(list(running)):
             # A task that outlives its worker is run again; one that keeps killing them fails.
             try:

@@ -157,5 +157,5 @@ class GaussianFilter(Estimator):
         return estimate_from(self.run(model, observations), observations)
 
     def log_likelihood(self, model: StateSpaceModel, observations: Series) -> Scalar:
-        """The estimate's log-likelihood, summed. `KalmanFilter` has a faster way to its gradient."""
+        """The estimate's log-likelihood, summed. `KalmanFilter` has a faster gradient of it."""
         return self.run(model, observation_table(model, observations)).update.log_likelihood.sum()

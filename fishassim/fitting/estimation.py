@@ -24,6 +24,7 @@ from fishassim.inference.sampling import (
     ess_and_r_hat,
     sample_direct,
 )
+from fishassim.io.limits import within_limit
 from fishassim.io.request import Request
 from fishassim.io.run_folder import plain
 
@@ -48,6 +49,13 @@ def estimate(request: Request, seed: int, progress: Progress | None = None) -> F
         raise InputError(
             "Every parameter is fixed, so there is nothing to estimate. Give one a prior, or use"
             " `observe`."
+        )
+    if case.settings.method == "nuts":
+        per_draw = len(case.years) * (3 * len(case.series) + 2 * len(case.classes))
+        within_limit(
+            "stored values",
+            case.settings.chains * case.settings.draws * per_draw,
+            "Setting 'draws'",
         )
     prior = parameters.draw(seed)
     modes = find_modes(case.problem, starting_points(case, parameters.position(prior)))

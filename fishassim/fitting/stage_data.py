@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fishassim.errors import InputError, suggest
+from fishassim.io.classes import ages_of
 from fishassim.io.series import CatchSeries
-from fishassim.io.tables import ages_of, listed
+from fishassim.io.tables import listed
 
 OBSERVERS = ("total-catch", "first-class")
 

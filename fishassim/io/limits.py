@@ -10,6 +10,7 @@ LIMITS = {
     "fleets": 50,
     "chains": 64,
     "draws": 100_000,
+    "stored values": 500_000_000,
     "replicates": 1_000_000,
 }
 

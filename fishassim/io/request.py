@@ -8,6 +8,7 @@ from typing import Any
 
 from fishassim.errors import InputError, suggest
 from fishassim.io import datasets, schemas
+from fishassim.io.classes import life_order
 from fishassim.io.sam_config import read_sam_config
 from fishassim.io.series import CatchSeries
 from fishassim.io.settings import Source, merged, validated
@@ -60,6 +61,8 @@ def prepare(
         base = _defaults(command, data, given)
     settings = merged(base, given)
     checked = validated(schema_for(command, settings["model"]), settings)
+    if isinstance(checked, schemas.Stages) and isinstance(data, CatchSeries):
+        data = _in_life_order(data, checked.classes)
     if isinstance(checked, schemas.Sampling) and checked.max_draws is None:
         # A number of draws that the user chose is kept to.
         checked.max_draws = checked.draws * (1 if "draws" in settings else 4)
@@ -103,6 +106,20 @@ def _load(command: str, source: Any, reading: dict[str, Any]) -> CatchSeries | S
             f"'{name}' is neither a path nor a bundled dataset. {suggest(name, known)}"
         )
     return read_stock(source, **reading) if by_age else read_table(source, **reading)
+
+
+def _in_life_order(data: CatchSeries, classes: list[str] | None) -> CatchSeries:
+    """The setting 'classes' may reorder the table's. An order taken from the columns is noted."""
+    wanted = tuple(label.lower() for label in classes or ())
+    if not wanted and life_order(data.classes) is None:
+        note = (
+            "The stages are taken in the order of the columns, youngest first:"
+            f" {', '.join(data.classes)}. Set classes to confirm or change that."
+        )
+        return dataclasses.replace(data, notes=tuple(dict.fromkeys([*data.notes, note])))
+    if not wanted or sorted(wanted) != sorted(data.classes) or f"p_{wanted[-1]}" in data.columns:
+        return data
+    return dataclasses.replace(data, classes=wanted)
 
 
 def _defaults(command: str, data: CatchSeries, given: dict[str, Any]) -> dict[str, Any]:

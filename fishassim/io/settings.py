@@ -18,7 +18,8 @@ Source = str | Path | Mapping[str, Any] | None
 
 def read_toml(path: str | Path) -> dict[str, Any]:
     try:
-        return tomllib.loads("\n".join(read_lines(Path(path), [])))
+        # A no-break space comes along with text pasted from a page or a word processor.
+        return tomllib.loads("\n".join(read_lines(Path(path), [])).replace("\u00a0", " "))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path}: {error}. In TOML, text goes in straight double quotes, as in "

@@ -9,10 +9,11 @@ import numpy as np
 from fishassim.errors import InputError, suggest
 from fishassim.io import numbers
 from fishassim.io.cells import heading, read_grid
+from fishassim.io.classes import ages_of
 from fishassim.io.limits import within_limit
 from fishassim.io.lowestoft_folder import is_index, read_lowestoft
 from fishassim.io.stock import BIOLOGY, Stock, Table, assemble
-from fishassim.io.tables import ages_of, data_rows, find_decimal
+from fishassim.io.tables import data_rows, find_decimal
 
 _QUANTITIES = ("catch", "survey", *BIOLOGY)
 Cells = dict[tuple[int, int | None], float]

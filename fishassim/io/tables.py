@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from fishassim.errors import InputError, suggest
 from fishassim.io import numbers
 from fishassim.io.cells import TIME_HEADERS, Grid, Row, heading, is_numeric, read_grid
+from fishassim.io.classes import life_order
 from fishassim.io.limits import within_limit
 from fishassim.io.series import BY_CLASS, CatchSeries
 
@@ -58,7 +59,9 @@ def read_table(
         columns,
         unit=next(iter(units), ""),
     )
-    return dataclasses.replace(series, notes=(*notes, *_total_notes(series)))
+    return dataclasses.replace(
+        series, notes=(*notes, *_total_notes(series), *_gap_notes(series, times))
+    )
 
 
 def listed(items: list[Any], most: int = 8) -> str:
@@ -191,7 +194,7 @@ def _column(name: str, cells: dict[float, tuple[str, Any]], years: NDArray, mark
 
 
 def _classes(origin: str, columns: dict[str, NDArray]) -> tuple[str, ...]:
-    """The classes in the order of the columns, or by age where they are ages."""
+    """The classes youngest first where their labels say, else in the order of the columns."""
     labels = {
         quantity: [name[len(quantity) + 1 :] for name in columns if name.startswith(f"{quantity}_")]
         for quantity in BY_CLASS
@@ -202,8 +205,7 @@ def _classes(origin: str, columns: dict[str, NDArray]) -> tuple[str, ...]:
         )
     classes = next((found for found in labels.values() if found), [])
     within_limit("classes", len(classes), origin)
-    if (ages := ages_of(classes)) is not None:
-        classes = [label for _, label in sorted(zip(ages, classes, strict=True))]
+    classes = life_order(classes) or classes
     for quantity, found in labels.items():
         expected = classes[:-1] if quantity == "p" else classes
         if found and set(found) != set(expected):
@@ -216,10 +218,12 @@ def _classes(origin: str, columns: dict[str, NDArray]) -> tuple[str, ...]:
     return tuple(classes)
 
 
-def ages_of(classes: Any) -> list[int] | None:
-    """The ages of labels such as 1, age_2 and 7+, or None where any label is not an age."""
-    found = [re.fullmatch(r"(?:age_?|a)?(\d{1,3})_?(?:\+|plus)?", label) for label in classes]
-    return [int(age[1]) for age in found if age] if found and all(found) else None
+def _gap_notes(series: CatchSeries, rows: list[float]) -> list[str]:
+    """A blank catch may be a slip, or a spreadsheet's error cell, which reads as blank."""
+    blank = series.years[np.isnan(series.total_catch) & np.isin(series.years, rows)]
+    return (
+        [f"Catch is missing, wholly or in part, in {listed(blank.tolist())}."] if len(blank) else []
+    )
 
 
 def _total_notes(series: CatchSeries) -> list[str]:

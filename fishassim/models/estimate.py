@@ -36,6 +36,7 @@ class Estimate(eqx.Module):
         mean: the states.
         covariance: their covariance.
         innovations: each observation less its prediction from earlier steps; NaN where missing.
+            For an observer, what its estimate leaves unexplained.
         residuals: innovations conditioned on earlier entries of their step too, at variance 1.
         log_likelihood: the log density of each observation given those before; 0 where missing.
         recruitment: the recruits that the catch implies; NaN at step 0.

@@ -10,6 +10,8 @@ import numpy as np
 from fishassim.models.arrays import Matrix, Numbers, Scalar, Vector, floats
 from fishassim.models.continuous import ContinuousStageModel
 
+__all__ = ["chain_gain", "gain_matrix", "lie_derivative", "observability_map"]
+
 Output = Callable[[Vector], Scalar]
 
 

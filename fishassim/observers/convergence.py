@@ -14,6 +14,17 @@ from fishassim.models.stages import StageModel
 from fishassim.models.state_space import StateSpaceModel
 from fishassim.observers.discrete import UnknownInputObserver
 
+__all__ = [
+    "amplification",
+    "error_matrices",
+    "gramian",
+    "gramian_gain",
+    "kalman_rank",
+    "noise_gain",
+    "predict_from",
+    "settling_time",
+]
+
 
 def error_matrices(model: StageModel, observer: UnknownInputObserver) -> Array:
     """Abar[k] - L[k] C[k], which takes the error of year k to that of year k + 1."""

@@ -138,6 +138,7 @@ def test_zeros_are_counted_and_equal_missing_values():
         ({"fleets": {"catch": {"sdd": []}}}, "'fleets.catch.sdd' is unknown.*'sd'"),
         ({"f_states": ["1-3", "3-6"]}, "3 is in two groups"),
         ({"fbar": "4-9"}, "not within 1-6"),
+        ({"draws": 100_000, "chains": 64}, "stored values is over the limit"),
         ({"same": [["recruitment_sd", "survival_sd[2-5]"]]}, r"Did you mean 'survival_sd\[2-6\]'"),
     ],
 )

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from fishassim import CatchSeries, InputError, read_table
+from fishassim.io.request import prepare
 
 CLEAN = "year,catch_6,catch_7+,effort\n1990,1234.5,2,0.5\n1991,NA,3.25,0.75\n1992,20000,4,1\n"
 EXPECTED = {"catch_6": [1234.5, np.nan, 20000], "catch_7+": [2, 3.25, 4], "effort": [0.5, 0.75, 1]}
@@ -102,6 +103,19 @@ def test_an_ambiguous_comma_names_the_setting_that_settles_it(tmp_path):
 def test_faults_name_their_place(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, content)
+
+
+def test_the_order_of_stages_never_rests_on_the_columns_in_silence(tmp_path):
+    def prepared(first, second, **settings):
+        content = f"year,catch_{first},catch_{second},effort\n1990,1,2,1\n1991,1,2,1\n1992,1,2,1"
+        return prepare("observe", read(tmp_path, content), settings).data
+
+    assert prepared("adults", "juveniles").classes == ("juveniles", "adults")
+    assert prepared("stage10", "stage9").classes == ("stage9", "stage10")
+    assert "youngest first: silver, yellow" in prepared("silver", "yellow").notes[0]
+    assert prepared("silver", "yellow", classes=["Yellow", "silver"]).by_class("catch")[
+        0
+    ].tolist() == [2, 1]
 
 
 def test_nothing_is_passed_over_in_silence(tmp_path):
