@@ -33,9 +33,6 @@ if __name__ == "__main__":
         {},
         {"catch_equation": "baranov"},
         {"recruitment_noise": "lognormal"},
-        {"drift": True},
-        {"backbone": "first-class"},
-        {"backbone": "kalman"},
         {"backbone": "extended"},
     ]:
         fit = fa.calibrate(cod, **change)

@@ -1,7 +1,7 @@
 """The table of docs/which-estimator.md: RMSE by scenario, with any failure rate in brackets."""
 
 import fishassim as fa
-from fishassim.io.scenarios import descriptions
+from fishassim.io.scenarios import REAL_SERIES, descriptions
 
 DISCRETE = [
     "open-loop",
@@ -26,7 +26,9 @@ if __name__ == "__main__":
     for name in descriptions():
         continuous = name in ("guiro-continuous", "el-mazoudi", "noisy-continuous")
         estimators = CONTINUOUS if continuous else DISCRETE
-        table = fa.compare(name, estimators=estimators).table.set_index("estimator").loc[estimators]
+        replicates = None if name in REAL_SERIES else 20 if continuous else 300
+        table = fa.compare(name, estimators=estimators, replicates=replicates).table
+        table = table.set_index("estimator").loc[estimators]
         cells = [
             f"{row.rmse:.2g}" + f" ({row.failure_rate:.0%})" * (row.failure_rate > 0)
             for row in table.itertuples()

@@ -175,10 +175,15 @@ class MarginalKernel(Kernel):
 
     def first(self, whitened: NDArray, random: np.random.Generator) -> tuple[NDArray, Any]:
         steps, size, width = self.tangent.process.shape
-        factor = BandedFactor(np.zeros((steps, size, size)), np.zeros((steps, size, width - size)))  # type: ignore[arg-type]
-        blank: Any = Conditional(np.asarray(self.tangent.path), factor, np.zeros(()))  # type: ignore[arg-type]
-        noise: Any = random.standard_normal((steps, size))
-        return whitened, jax.device_put(_Carried(noise, blank, np.array(-UNVISITED), np.log(0.3)))  # type: ignore[arg-type]
+        mean, root, slope, cost = jax.device_put(
+            [
+                np.zeros(shape)
+                for shape in [(steps, size), (steps, size, size), (steps, size, width - size), ()]
+            ]
+        )
+        blank = Conditional(mean, BandedFactor(root, slope), cost)
+        parts = (random.standard_normal((steps, size)), blank, np.array(-UNVISITED), np.log(0.3))
+        return whitened, _Carried(*jax.device_put(parts))
 
     def _excess(
         self, point: Vector, conditional: Conditional, noise: Series
@@ -196,10 +201,8 @@ class MarginalKernel(Kernel):
     def finish(
         self, before: HMCState, after: HMCState, carried: _Carried, key: Key, warming: Array
     ) -> tuple[HMCState, Any, dict[str, Array]]:
-        keys, excess = (
-            jax.random.split(key, 4),
-            jax.jit(lambda *arguments: self._excess(*arguments)),
-        )
+        keys = jax.random.split(key, 4)
+        excess = jax.jit(lambda *arguments: self._excess(*arguments))  # Traced once for all uses.
         proposed = self.tangent.conditional(self.problem, self.position(after.z))
         log_ratio = -excess(after.z, proposed, carried.noise)[0] - carried.log_weight
         accepted = jnp.log(jax.random.uniform(keys[0])) < log_ratio

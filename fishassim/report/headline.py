@@ -17,6 +17,11 @@ def number(value: Any) -> str:
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
+def _chance(share: float) -> str:
+    """Draws cannot show that something is certain."""
+    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
+
+
 def tiles(fit: Any) -> list[dict[str, str]]:
     """The last year's figures."""
     shown = []
@@ -52,14 +57,14 @@ def findings(fit: Any) -> list[str]:
             for name in ("b_over_bmsy", "f_over_fmsy")
         )
         words.append(
-            f"The probability that biomass is below Bmsy is {(stock < 1).mean():.0%}, and that F is"
-            f" above Fmsy {(fishing > 1).mean():.0%}."
+            f"The probability that biomass is below Bmsy is {_chance((stock < 1).mean())}, and that"
+            f" F is above Fmsy {_chance((fishing > 1).mean())}."
         )
     if fit.forecast is not None:
         row = fit.forecast.options.set_index("option").loc["status quo"]
         words.append(
             f"At status quo the catch in {row.year} is {number(row['catch'])}, and the probability"
-            f" of being below Blim a year later is {row.p_below_blim:.1%}."
+            f" of being below Blim a year later is {_chance(row.p_below_blim)}."
         )
     words += details.get("trust", {}).get("sentences", [])[:1]
     if sampler := details.get("sampler"):

@@ -53,6 +53,14 @@ def _cells(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def _figure(plot: Plot, result: Any, otherwise: str = "") -> list[Section]:
+    try:
+        return _drawn(plot, result, otherwise)
+    except (ValueError, ArithmeticError, LookupError) as error:
+        # A failed fit can give numbers that no axis holds. Its results must still be written.
+        return [{"title": plot.title, "caption": f"This figure could not be drawn: {error!r}"}]
+
+
+def _drawn(plot: Plot, result: Any, otherwise: str) -> list[Section]:
     table = plot.table(result)
     if table is None:
         return [{"title": plot.title, "caption": otherwise}] if otherwise else []

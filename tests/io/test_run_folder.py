@@ -83,7 +83,9 @@ def test_format_1_opens_whole(tmp_path, name):
     """These folders were written by the first release. Never write them again."""
     folder = shutil.copytree(RELEASED / name, tmp_path / "run")
     result = fa.load(folder)
-    assert "<img" in fa.redraw(folder).read_text(encoding="utf-8")
+    page = fa.redraw(folder).read_text(encoding="utf-8")
+    assert "<img" in page
+    assert "could not be drawn" not in page
     if name == "compare":
         assert len(result.scores) == 14
         assert len(result.sweep) == 28

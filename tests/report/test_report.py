@@ -69,6 +69,7 @@ def test_in_a_browser_nothing_is_broken_and_nothing_is_fetched(runs):
             page.goto((folder / "report.html").as_uri())
             widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
             assert len(widths) >= 3
+            assert "could not be drawn" not in page.content()
             assert min(widths) > 500
             assert page.evaluate("document.scripts.length") == 0
             assert page.evaluate("document.documentElement.scrollWidth") <= 1100
