@@ -1,6 +1,6 @@
 """NUTS through diffrax: coverage over 20 simulated fisheries, and the effect of theta.
 
-SciPy simulates Guiro's three stages under changing effort, sampled irregularly with 5% error.
+SciPy simulates Guiro's three stages under changing effort, sampled irregularly with 2% error.
 """
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 
 import fishassim as fa
 
-TRUTH = {"M[adult]": 0.3, "q[adult]": 0.15, "predation[juvenile]": 0.2, "catch_sd": 0.05}
+TRUTH = {"M[adult]": 0.3, "q[adult]": 0.15, "predation[juvenile]": 0.2, "catch_sd": 0.02}
 START = {"juvenile": 16.0, "young": 8.0, "adult": 4.0}
 SETTINGS = {
     "classes": list(START),
@@ -72,10 +72,12 @@ if __name__ == "__main__":
         print(
             change, table.estimate.round(4).tolist(), "sd", table.sd.round(4).tolist(), flush=True
         )
-    sampling = {"chains": 2, "warmup": 150, "draws": 400, "max_draws": 2000, "target_accept": 0.85}
-    runs = pd.concat(calibrated(seed, **sampling) for seed in range(20)).groupby(
-        "parameter", sort=False
-    )
+    sampling = {"chains": 2, "warmup": 150, "draws": 400, "max_draws": 2000}
+    tables = []
+    for seed in range(20):
+        tables.append(calibrated(seed, **sampling))
+        print(seed, tables[-1][["r_hat", "seconds"]].max().round(3).to_dict(), flush=True)
+    runs = pd.concat(tables).groupby("parameter", sort=False)
     print(
         runs.agg(
             {"estimate": "mean", "sd": "mean", "covered": "sum", "r_hat": "max", "converged": "sum"}

@@ -1,9 +1,12 @@
 """Process-wide JAX settings: double precision, fast small loops and the compilation cache."""
 
+import gc
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 # XLA dispatches each operation of a loop body apart unless the body touches fewer bytes than
 # this. Our loops are long and their matrices tiny, so compiling them whole is 2-5 times faster.
@@ -51,6 +54,21 @@ def start() -> None:
     compilation_cache.reset_cache()
     # JAX compiles afresh when an entry is damaged or cannot be written.
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+
+
+def jit_quickly(function: Callable[..., Any], **options: Any) -> Any:
+    """`jax.jit` for an outermost function that runs only a few times.
+
+    Lighter optimisation compiles it in as little as a fifth of the time.
+    """
+    import jax
+
+    return jax.jit(function, compiler_options={"xla_backend_optimization_level": 1}, **options)
+
+
+def collect_garbage_rarely() -> None:
+    """For a process of our own. Importing and tracing make many objects and little garbage."""
+    gc.set_threshold(200_000, 20, 20)
 
 
 def cores() -> int:

@@ -7,10 +7,13 @@ import pytest
 os.environ.setdefault("FISHASSIM_CACHE", str(Path(__file__).parents[1] / ".jax_cache"))
 # Two test processes share two cores, where idle BLAS threads would only spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The tests spend most of their time compiling, so they optimise lightly.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
 
 import fishassim as fa  # noqa: E402
 from fishassim import runtime  # noqa: E402
 
+runtime.collect_garbage_rarely()
 runtime.start()
 
 

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
+from fishassim import runtime
 from fishassim.assessment.regime import Regime, recent, regimes
 from fishassim.errors import InputError
 from fishassim.fitting.fit import Fit
@@ -75,7 +76,7 @@ def _recruits(curve: Any, spawners: NDArray, deviates: NDArray) -> Any:
     return jax.vmap(lambda c, s, z: c.perturb(c(s), z))(curve, spawners, deviates)
 
 
-@jax.jit
+@runtime.jit_quickly
 def _process_noise(problem: Any, positions: NDArray, deviates: NDArray) -> Any:
     def one(position: Any, deviates: Any) -> Any:
         return (

@@ -9,6 +9,7 @@ import pandas as pd
 from jaxtyping import Array
 from numpy.typing import NDArray
 
+from fishassim import runtime
 from fishassim.assessment.regime import Regime, recent, regimes
 from fishassim.fitting.fit import Fit
 from fishassim.fitting.results import central
@@ -39,7 +40,7 @@ def _slope(function: Callable[[Scalar], Scalar]) -> Callable[[Scalar], Scalar]:
     return lambda f: jax.jvp(function, (f,), (jnp.ones_like(f),))[1]
 
 
-@jax.jit
+@runtime.jit_quickly
 def _points(batch: Regime, share: float) -> dict[str, Array]:
     def one(regime: Regime) -> dict[str, Array]:
         slope, zero = _slope(lambda f: regime.per_recruit(f)[0]), jnp.zeros(())

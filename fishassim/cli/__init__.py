@@ -2,8 +2,11 @@
 
 import sys
 
+from fishassim import runtime
+
 
 def main() -> None:
+    runtime.collect_garbage_rarely()
     from fishassim.cli.commands import app
     from fishassim.errors import InputError
 

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax.scipy.stats import norm
 from jaxtyping import Array
 
+from fishassim import runtime
 from fishassim.comparison.scenario import Scenario
 from fishassim.models.arrays import Key, Series
 from fishassim.models.estimate import Estimator
@@ -17,7 +18,7 @@ METRICS = ("rmse", "bias", "coverage", "crps", "settling_time", "failure_rate", 
 SETTLED = 0.2
 
 
-@functools.partial(jax.jit, static_argnames="size")
+@functools.partial(runtime.jit_quickly, static_argnames="size")
 def replicates(
     scenario: Scenario, seed: int, stream: int, first: int, size: int
 ) -> tuple[Simulation, Key]:
@@ -46,7 +47,7 @@ def estimates(
     return jax.vmap(one)(observations, keys)
 
 
-@jax.jit
+@runtime.jit_quickly
 def score(model: StateSpaceModel, truth: Array, mean: Array, sd: Array) -> dict[str, Array]:
     """Each replicate's metrics, with errors relative to the class's mean true size.
 

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from fishassim import runtime
 from fishassim.errors import InputError
 from fishassim.filters import Smoother
 from fishassim.fitting import draws, results, verdicts
@@ -23,7 +24,7 @@ from fishassim.io.run_folder import plain
 from fishassim.models.estimate import Estimate, Estimator, Status
 
 
-@jax.jit
+@runtime.jit_quickly
 def _run(
     problem: Any, estimator: Estimator, seed: int
 ) -> tuple[Estimate, dict[str, Any], dict[str, Any]]:

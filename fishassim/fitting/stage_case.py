@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from fishassim import runtime
 from fishassim.errors import InputError
 from fishassim.fitting import stage_data
 from fishassim.fitting.case import Case, without_zeros
@@ -199,7 +200,7 @@ def _observations(
     return np.column_stack([catch, *indices]), tuple(series)
 
 
-@functools.partial(jax.jit, static_argnames="names")
+@functools.partial(runtime.jit_quickly, static_argnames="names")
 def _steady_stock(
     fishery: StageFishery, names: tuple[str, ...], vector: Any, observations: Any
 ) -> Any:
@@ -319,7 +320,7 @@ def _assumed_values(slots: dict[str, Slot], given: dict[str, Any]) -> list[str]:
     return [f"Assumed, since no value was given: {', '.join(assumed)}. {advice}"] if assumed else []
 
 
-@jax.jit
+@runtime.jit_quickly
 def _error_growth(problem: ObserverProblem, position: Any) -> tuple[Any, Any]:
     model, observer = problem.model(problem.parameters.values(position)), problem.observer
     return amplification(model, observer)[-1], jax.numpy.nanmax(

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array
 from numpy.typing import NDArray
 
+from fishassim import runtime
 from fishassim.filters.banded import BandedFactor
 from fishassim.filters.laplace import PathMode, path_mode, path_sensitivity
 from fishassim.inference.mode import Mode, Point
@@ -16,7 +17,7 @@ from fishassim.inference.problem import DirectProblem, LatentProblem, Outputs, P
 from fishassim.models.arrays import Series, Vector, safe_log
 
 
-@jax.jit
+@runtime.jit_quickly
 def _fitted(problem: Problem, position: Vector, path: Any) -> Outputs:
     values = problem.parameters.values(position)
     if isinstance(problem, DirectProblem):
@@ -33,7 +34,7 @@ def fitted(problem: Problem, point: Point) -> dict[str, NDArray]:
     return jax.device_get(_fitted(problem, point.position, point.path))
 
 
-@jax.jit
+@runtime.jit_quickly
 def _expansion(
     problem: LatentProblem, position: Vector, path: Series, covariance: Array
 ) -> tuple[BandedFactor, Array, Outputs]:
@@ -85,12 +86,12 @@ def normal_approximation(
     return mode.position + changes, paths, jax.device_get(errors)
 
 
-@jax.jit
+@runtime.jit_quickly
 def _direct_residuals(problem: DirectProblem, position: Vector) -> Series:
     return problem.pointwise(problem.parameters.values(position))[1]
 
 
-@jax.jit
+@runtime.jit_quickly
 def _latent_residuals(problem: LatentProblem, position: Vector, path: Series) -> Series:
     whole = eqx.tree_at(lambda d: d.first_weight, problem.density(position), 1.0)
     steps = jnp.arange(len(path))

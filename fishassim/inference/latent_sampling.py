@@ -16,6 +16,7 @@ from jaxtyping import Array
 from numpy.typing import NDArray
 from numpyro.infer.hmc import HMCState
 
+from fishassim import runtime
 from fishassim.filters.banded import BandedFactor
 from fishassim.filters.laplace import on_newest
 from fishassim.inference.mode import Mode
@@ -139,7 +140,7 @@ class Tangent(eqx.Module):
         return self.path + jax.lax.scan(advance, jnp.zeros_like(bases[0, 1:]), inputs)[1]
 
 
-@jax.jit
+@runtime.jit_quickly
 def _tangent(problem: LatentProblem, position: Vector, path: Series) -> Tangent:
     density, steps = problem.density(position), jnp.arange(len(path))
     process = jax.vmap(jax.jacfwd(density.process_error))(density.windows(path), steps)
@@ -271,7 +272,7 @@ def _choose(condition: Array, chosen: Any, otherwise: Any) -> Any:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
 
 
-@jax.jit
+@runtime.jit_quickly
 def _slope_at_mode(kernel: MarginalKernel) -> Vector:
     return jax.grad(kernel.potential)(jnp.zeros(len(kernel.centre)))
 

@@ -1,7 +1,8 @@
 """Named scalar parameters, each fixed or under a prior, and the real vector that moves them."""
 
+import functools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -13,6 +14,7 @@ import numpyro.distributions as dist
 from jaxtyping import Array
 from numpy.typing import NDArray
 
+from fishassim import runtime
 from fishassim.errors import InputError
 from fishassim.models.arrays import Key, Scalar, Vector
 
@@ -49,6 +51,48 @@ class Values(Mapping[str, Scalar]):
         return jnp.append(self.vector, absent)[np.array(index, dtype=int)]
 
 
+class _Family(eqx.Module):
+    """Priors of one kind, evaluated together to keep the traced program short.
+
+    NumPyro orders a distribution's numbers differently in each process, which would defeat the
+    compilation cache. Here they stand in the order of their names.
+    """
+
+    structure: Any = eqx.field(static=True)
+    columns: tuple[int, ...] = eqx.field(static=True)
+    numbers: Any
+
+    def __init__(self, priors: Sequence[dist.Distribution]) -> None:
+        self.structure = jax.tree.structure(priors[0])
+        leaves = range(self.structure.num_leaves)
+        named = jax.tree.leaves(_by_name(self.structure.unflatten(leaves)))
+        order = named if sorted(named) == list(leaves) else list(leaves)
+        self.columns = tuple(order.index(leaf) for leaf in leaves)
+        self.numbers = [
+            np.array([jax.tree.leaves(prior)[leaf] for prior in priors], dtype=float)
+            for leaf in order
+        ]
+
+    def member(self, numbers: Sequence[Any]) -> dist.Distribution:
+        return self.structure.unflatten([numbers[column] for column in self.columns])
+
+    def map(self, function: Callable[[dist.Distribution, Any], Any], arguments: Any) -> Array:
+        return jax.vmap(lambda numbers, x: function(self.member(numbers), x))(
+            self.numbers, arguments
+        )
+
+
+def _by_name(tree: Any) -> Any:
+    """The tree with each distribution as a dictionary of its fields, which JAX sorts."""
+
+    def opened(node: Any) -> Any:
+        if not isinstance(node, dist.Distribution):
+            return node
+        return {name: _by_name(vars(node).get(name)) for name in node.gather_pytree_data_fields()}
+
+    return jax.tree.map(opened, tree, is_leaf=lambda node: isinstance(node, dist.Distribution))
+
+
 class Parameters(eqx.Module):
     """Priors and fixed values. Their numbers are leaves, so changing them compiles nothing.
 
@@ -61,7 +105,7 @@ class Parameters(eqx.Module):
     free: tuple[str, ...] = eqx.field(static=True)
     names: tuple[str, ...] = eqx.field(static=True)
     members: tuple[tuple[int, ...], ...] = eqx.field(static=True)
-    families: tuple[dist.Distribution, ...]
+    families: tuple[_Family, ...]
     fixed: Any
     lower: Any
     upper: Any
@@ -80,7 +124,6 @@ class Parameters(eqx.Module):
         bounds = [_bounds(name, p, (domains or {}).get(name, REAL)) for name, p in free.items()]
         self.lower, self.upper = np.array(bounds, dtype=float).reshape(-1, 2).T
         self.weights = np.array([name not in flat for name in free], dtype=float)
-        # Priors of one family are evaluated together, which keeps the traced program short.
         shapes = [jax.tree.structure(prior) for prior in free.values()]
         firsts = [shapes.index(shape) for shape in shapes]
         self.members = tuple(
@@ -88,10 +131,7 @@ class Parameters(eqx.Module):
             for leader in dict.fromkeys(firsts)
         )
         listed = list(free.values())
-        self.families = tuple(
-            jax.tree.map(lambda *leaves: np.array(leaves, dtype=float), *(listed[i] for i in group))
-            for group in self.members
-        )
+        self.families = tuple(_Family([listed[i] for i in group]) for group in self.members)
 
     def _transform(self, position: Vector) -> tuple[Vector, Vector]:
         below, above = jnp.isfinite(self.lower), jnp.isfinite(self.upper)
@@ -123,7 +163,7 @@ class Parameters(eqx.Module):
         """Each prior's log density on the natural scale, and its log Jacobian."""
         natural, log_jacobian = self._transform(position)
         densities = [
-            jax.vmap(lambda prior, x: prior.log_prob(x))(family, natural[np.array(group)])
+            family.map(lambda prior, x: prior.log_prob(x), natural[np.array(group)])
             for family, group in zip(self.families, self.members, strict=True)
         ]
         return self.weights * self._in_order(densities), self.weights * log_jacobian
@@ -152,8 +192,8 @@ class Parameters(eqx.Module):
     def prior(self, name: str) -> dist.Distribution:
         index = self.free.index(name)
         number = next(n for n, group in enumerate(self.members) if index in group)
-        place = self.members[number].index(index)
-        return jax.tree.map(lambda leaf: leaf[place], self.families[number])
+        place, family = self.members[number].index(index), self.families[number]
+        return family.member([column[place] for column in family.numbers])
 
     def sample_sites(self) -> Values:
         """Declare each free parameter as a NumPyro sample site."""
@@ -169,12 +209,12 @@ def _natural(parameters: Parameters, positions: Array) -> Array:
     return jax.vmap(parameters._transform)(positions)[0]
 
 
-@eqx.filter_jit
+@functools.partial(runtime.jit_quickly, static_argnames="count")
 def _draw(parameters: Parameters, key: Key, count: int) -> Array:
     keys = jax.random.split(key, len(parameters.free))
     return parameters._in_order(
         [
-            jax.vmap(lambda prior, k: prior.sample(k, (count,)))(family, keys[np.array(group)])
+            family.map(lambda prior, k: prior.sample(k, (count,)), keys[np.array(group)])
             for family, group in zip(parameters.families, parameters.members, strict=True)
         ]
     )

@@ -13,6 +13,7 @@ import numpyro.distributions as dist
 from jaxtyping import Array
 from numpy.typing import NDArray
 
+from fishassim import runtime
 from fishassim.filters.gaussian import GaussianFilter, estimate_from
 from fishassim.filters.laplace import JointDensity, laplace
 from fishassim.filters.smoother import backward, sample_path
@@ -95,6 +96,7 @@ class DirectProblem(Problem):
     def log_likelihood(self, values: Values) -> Scalar:
         return self.pointwise(values)[0].sum()
 
+    @jax.jit  # So the search for a mode and the sampler share one trace.
     def potential(self, position: Vector) -> Scalar:
         total = self.log_likelihood(self.parameters.values(position))
         total += self.parameters.log_prior(position)
@@ -254,7 +256,7 @@ def standard_log_density(residuals: Array, values: Values) -> Array:
     return jax.scipy.stats.norm.logpdf(residuals)
 
 
-@jax.jit
+@runtime.jit_quickly
 def _outputs(problem: Problem, positions: Array, paths: Any, seed: int, first: int) -> Outputs:
     def one(position: Vector, path: Any, number: Array) -> Outputs:
         outputs = problem.outputs(position, path, jax.random.fold_in(jax.random.key(seed), number))
@@ -263,7 +265,7 @@ def _outputs(problem: Problem, positions: Array, paths: Any, seed: int, first: i
     return jax.vmap(one)(positions, paths, first + jnp.arange(len(positions)))
 
 
-@jax.jit
+@runtime.jit_quickly
 def _simulations(problem: Problem, positions: Array, paths: Any, seed: int, first: int) -> Outputs:
     def one(position: Vector, path: Any, number: Array) -> Outputs:
         key = jax.random.fold_in(jax.random.key(seed), number)

@@ -136,3 +136,15 @@ def test_the_cache_can_be_off_or_unwritable(tmp_path):
     )
     for setting in ("off", str(tmp_path / "file" / "cache")):
         assert python(script, FISHASSIM_CACHE=setting).stdout == "None float64\n"
+
+
+def test_every_process_traces_the_same_program_so_the_cache_serves_them_all():
+    script = (
+        "import fishassim as fa, jax, numpy as np, numpyro.distributions as d\n"
+        "priors = {'a': d.Beta(2, 8), 'b': d.TruncatedNormal(0, 1, low=-1, high=2)}\n"
+        "log_prior = jax.jit(fa.inference.Parameters.log_prior)\n"
+        "print(log_prior.lower(fa.inference.Parameters(priors), np.zeros(2)).as_text())"
+    )
+    first, second = (python(script, PYTHONHASHSEED=seed).stdout for seed in "13")
+    assert "stablehlo" in first
+    assert first == second
