@@ -20,7 +20,8 @@ def compare(name, times, truth, estimates, titles, *, reference="state", zoom=No
                 times, np.asarray(path)[:, column], "--", color=canvas.COLOURS[index], label=label
             )
         panel.locator_params("x", integer=np.ptp(np.asarray(times)) > 4)
-        panel.set_ylim(zoom)
+        if zoom is not None:
+            panel.set_ylim(np.clip(panel.get_ylim(), *zoom))
         canvas.label(panel, title, "stock", "time")
     canvas.legend(figure, axes[0])
     FOLDER.mkdir(exist_ok=True)

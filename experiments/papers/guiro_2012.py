@@ -44,11 +44,13 @@ def main():
         drawing.numbered(6, [f"age {age}" for age in fao.classes]),
         fao.by_class("reference"),
     )
-    other = {
-        f"initial[{age}]": 1.02 * value
-        for age, value in zip(fao.classes[1:], reference[0, 1:], strict=True)
+    start = {f"initial[{age}]": fao.columns[f"reference_{age}"][0] for age in fao.classes[1:]}
+    paths = {
+        f"ages 2+ start {factor} times FAO's": stock(
+            fao, priors={name: factor * value for name, value in start.items()}
+        )
+        for factor in (0.5, 1.5)
     }
-    paths = {"from FAO's 1972 state": stock(fao), "from 2% more": stock(fao, priors=other)}
     drawing.compare(
         "guiro-2012-figures-6-12", fao.years, reference, paths, titles, reference="FAO, corrected"
     )

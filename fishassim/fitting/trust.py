@@ -4,9 +4,11 @@ from typing import Any
 
 import jax
 import numpy as np
+from numpy.typing import NDArray
 
 from fishassim.fitting.case import Case
 from fishassim.io.series import CatchSeries
+from fishassim.io.tables import listed
 from fishassim.models.estimate import Estimate, Estimator
 from fishassim.models.stages import Rates, StageModel
 from fishassim.observers import HighGainObserver, UnknownInputObserver, convergence, propositions
@@ -41,18 +43,12 @@ def discrete_trust(
     rank = convergence.kalman_rank(*_matrices(model, observer))
     guarantees = _guarantees(model) if problem.uses == "total" else []
     agreement = (
-        "never agree" if settled is None else f"agree within {FORGOTTEN:.0%} from {years[settled]}"
+        f"differ by more than {FORGOTTEN:.0%} in {years[-1]}"
+        if settled is None
+        else f"agree within {FORGOTTEN:.0%} from {years[settled]}"
     )
     sentences = [
-        (
-            f"Trust the estimate from {years[forgotten]}: by then at most {FORGOTTEN:.0%} of any"
-            " error in the start is left."
-            if forgotten is not None
-            else (
-                "The start is never forgotten: its error is multiplied by up to"
-                f" {growth.max():.3g}, and still by {growth[-1]:.3g} in {years[-1]}."
-            )
-        ),
+        _on_the_start(years, growth, forgotten),
         f"Runs from half and double the start {agreement}.",
         f"An error of 1% in each year's catch moves a class by up to {np.nanmax(noise):.3g}%.",
         (
@@ -75,7 +71,7 @@ def discrete_trust(
         (warnings if given else faults).append(
             "The observer's error dynamics are"
             f" {'unstable' if growth.max() > 3 * growth[0] or growth[-1] > 1 else 'slow'} on these"
-            " data, so the estimate rests on its start. Use estimator=first-class or"
+            " data, so the last years depend on the start. Use estimator=first-class or"
             " estimator=kalman."
         )
     if np.nanmax(noise) > NOISY:
@@ -93,6 +89,23 @@ def discrete_trust(
         "sentences": sentences,
     }
     return figures, faults, warnings
+
+
+def _on_the_start(years: NDArray, growth: NDArray, forgotten: int | None) -> str:
+    if forgotten is not None:
+        return (
+            f"Trust the estimate from {years[forgotten]}: by then at most {FORGOTTEN:.0%} of any"
+            " error in the start is left."
+        )
+    if len(small := years[growth <= FORGOTTEN]):
+        return (
+            f"At most {FORGOTTEN:.0%} of any error in the start is left in"
+            f" {listed(small.tolist())}, but it grows again, to {growth[-1]:.1%} in {years[-1]}."
+        )
+    return (
+        f"The start is never forgotten: its error is multiplied by up to {growth.max():.3g}, and"
+        f" still by {growth[-1]:.3g} in {years[-1]}."
+    )
 
 
 def _guarantees(model: StageModel) -> list[propositions.Guarantee]:

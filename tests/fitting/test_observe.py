@@ -44,6 +44,16 @@ def test_every_cell_of_faos_corrected_table_4():
     assert any("magnifies errors" in warning for warning in fit.warnings)
 
 
+def test_on_fao_a_bad_start_fades_at_once_and_comes_back_in_the_last_year():
+    data = fa.datasets.fao_horse_mackerel()
+    start = {f"initial[{a}]": 1.5 * data.columns[f"reference_{a}"][0] for a in data.classes[1:]}
+    fit = fa.observe(data, priors=start)
+    errors = np.abs(stock(fit) / data.by_class("reference") - 1)[:, 0]
+    assert errors[0] > 0.5 > 0.045 > errors[1]
+    assert errors[-1] > 0.02 > errors[2:-1].max()
+    assert "grows again" in fit.details["trust"]["sentences"][0]
+
+
 def test_faos_last_age_does_not_accumulate():
     fit = fa.observe("fao-horse-mackerel", plus_group=True, estimator="first-class")
     assert 14 < (stock(fit) / fit.data.by_class("reference"))[:, -1].max() < 16
