@@ -58,16 +58,22 @@ def command(home, *arguments, cache="cache", statuses=(0,)):
     )[:2]
 
 
+def first_and_cached(home, *arguments, cache):
+    """The first run's seconds and GB, and the median seconds of three more, with their range."""
+    first, *later = (command(home, *arguments, cache=cache) for _ in range(4))
+    least, median, most = sorted(seconds for seconds, _ in later)
+    words = f"first {first[0]:.1f} s ({first[1]:.2f} GB), cached {median:.1f} s"
+    return median, f"{words} ({least:.1f} to {most:.1f})"
+
+
 def posterior(home, name):
-    (first, memory), (cached, _) = (
-        command(home, "assess", STOCKS / name / "input", cache=name) for _ in range(2)
-    )
+    cached, times = first_and_cached(home, "assess", STOCKS / name / "input", cache=name)
     ours = in_a_fresh_process(fits.stock_in_process, name, cache=home / name)
     theirs = in_a_fresh_process(fits.stock_by_default_nuts, name, cache=home / name)
     ess, rate = fa.load(home / "run").parameters.ess_bulk.min(), theirs["ess"] / theirs["seconds"]
     print(
-        f"{name} posterior: {ess / cached / rate:.1f}x | ESS {ess:.0f}; first {first:.0f} s"
-        f" ({memory:.2f} GB), cached {cached:.1f} s, in process {ours['seconds']:.1f} s"
+        f"{name} posterior: {ess / cached / rate:.1f}x | ESS {ess:.0f}; {times},"
+        f" in process {ours['seconds']:.1f} s"
         f" ({ess / ours['seconds'] / rate:.0f}x) | NumPyro ESS {theirs['ess']:.0f} in"
         f" {theirs['seconds']:.0f} s | means within {agree(ours, theirs):.1f} se"
     )
@@ -77,10 +83,15 @@ def cod(home):
     first, ours = (in_a_fresh_process(fits.cod_by_us, cache=home / "cod") for _ in range(2))
     theirs = in_a_fresh_process(fits.cod_by_default_nuts, cache="off")
     rates = [result["ess"] / result["seconds"] for result in (ours, theirs)]
+    # Latent states need an error in total catch, which takes up some of the other noise. So the
+    # two posteriors are near and not equal, and only the population's parameters are compared.
+    gap = np.abs(np.subtract(ours["mean"], theirs["mean"]) / ours["sd"])[:4].max()
+    if gap > 0.3:
+        raise AssertionError(f"The posteriors differ by {gap:.2f} standard deviations")
     print(
         f"cod calibration: {rates[0] / rates[1]:.1f}x | {rates[0]:.0f} ESS/s; first"
         f" {first['first']:.1f} s, cached {ours['first']:.1f} s, in process {ours['seconds']:.2f} s"
-        f" | NumPyro {rates[1]:.0f} ESS/s | means within {agree(ours, theirs):.1f} se"
+        f" | NumPyro {rates[1]:.0f} ESS/s | means within {gap:.2f} sd"
     )
 
 
@@ -149,12 +160,7 @@ def waits(home):
         command(home, "calibrate", "ices-cod", "--set", "p1=2", statuses=(2,))[0] for _ in range(5)
     ]
     print(f"input error: {np.median(errors):.2f} s")
-    for label in ("first", "cached"):
-        print(
-            "calibrate ices-cod, {}: {:.1f} s, {:.2f} GB".format(
-                label, *command(home, "calibrate", "ices-cod", cache="waits")
-            )
-        )
+    print("calibrate ices-cod:", first_and_cached(home, "calibrate", "ices-cod", cache="waits")[1])
 
 
 def scaling(home):

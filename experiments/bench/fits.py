@@ -21,6 +21,7 @@ def summarised(draws, seconds):
     pooled, ess = draws.reshape(-1, draws.shape[2]), ess_and_r_hat(draws)[0]
     return {
         "mean": pooled.mean(axis=0).tolist(),
+        "sd": pooled.std(axis=0).tolist(),
         "error": (pooled.std(axis=0) / np.sqrt(ess)).tolist(),
         "ess": float(ess.min()),
         "seconds": seconds,
@@ -63,7 +64,7 @@ def stock_by_default_nuts(name):
 
 
 def stock_in_process(name):
-    fa.assess(STOCKS / name / "input", chains=1, draws=10)
+    fa.assess(STOCKS / name / "input", chains=1, draws=10)  # Loads the compiled programs.
     fit = fa.assess(STOCKS / name / "input")
     return summarised(our_draws(fit, fit.parameters.parameter), fit.seconds)
 

@@ -98,10 +98,8 @@ def high_gain(who, runs=100):
 
     reference = by_scipy("DOP853", 1e-12)()
     for tolerance in 10.0 ** -np.arange(6, 13):
-        result = three_times(
-            by_us(tolerance) if who == "ours" else by_scipy(who, tolerance),
-            3 if who in ("ours", "LSODA") else 1,
-        )
+        work = by_us(tolerance) if who == "ours" else by_scipy(who, tolerance)
+        result = three_times(work, 3 if who in ("ours", "LSODA") else 0)
         if np.abs(result["answer"] - reference.ravel()).max() < 1e-3:
             return result
     raise RuntimeError(f"{who} never reached the accuracy")

@@ -49,9 +49,9 @@ def in_a_fresh_process(function, *arguments, cache):
 def three_times(work, repeats):
     """For a fresh process: the answer, the first call's seconds, and a later call's."""
     began = time.perf_counter()
-    work()
+    answer = work()
     first = time.perf_counter() - began
-    answer, later = timed(work, repeats)
+    later = timed(work, repeats)[1] if repeats else first
     return {
         "answer": np.asarray(answer, dtype=float).ravel().tolist(),
         "first": first,
