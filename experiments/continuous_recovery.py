@@ -56,8 +56,8 @@ def fishery(seed, samples=40):
 
 def calibrated(seed, **changes):
     fit = fa.calibrate(fishery(seed), settings=SETTINGS, seed=seed, **changes)
-    table = fit.parameters.set_index("parameter").loc[list(TRUTH)]
-    truth = pd.Series(TRUTH)
+    table = fit.parameters.set_index("parameter").filter(TRUTH, axis=0)
+    truth = pd.Series(TRUTH)[table.index]
     return table.assign(
         covered=(table.lower < truth) & (truth < table.upper),
         converged=fit.converged,

@@ -9,6 +9,7 @@ os.environ.setdefault("FISHASSIM_CACHE", str(Path(__file__).parents[1] / ".jax_c
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # The tests spend most of their time compiling, so they optimise lightly.
 os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
+os.environ.setdefault("JAX_INCLUDE_FULL_TRACEBACKS_IN_LOCATIONS", "0")
 
 import fishassim as fa  # noqa: E402
 from fishassim import runtime  # noqa: E402

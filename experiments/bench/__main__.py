@@ -58,12 +58,11 @@ def command(home, *arguments, cache="cache", statuses=(0,)):
     )[:2]
 
 
-def first_and_cached(home, *arguments, cache):
-    """The first run's seconds and GB, and the median seconds of three more, with their range."""
-    first, *later = (command(home, *arguments, cache=cache) for _ in range(4))
-    least, median, most = sorted(seconds for seconds, _ in later)
-    words = f"first {first[0]:.1f} s ({first[1]:.2f} GB), cached {median:.1f} s"
-    return median, f"{words} ({least:.1f} to {most:.1f})"
+def first_and_cached(home, *arguments, cache, repeats=1):
+    """The median seconds of the cached runs, and words on them and on the first."""
+    first, *later = (command(home, *arguments, cache=cache) for _ in range(1 + repeats))
+    cached = float(np.median([seconds for seconds, _ in later]))
+    return cached, f"first {first[0]:.1f} s ({first[1]:.2f} GB), cached {cached:.1f} s"
 
 
 def posterior(home, name):
@@ -160,7 +159,10 @@ def waits(home):
         command(home, "calibrate", "ices-cod", "--set", "p1=2", statuses=(2,))[0] for _ in range(5)
     ]
     print(f"input error: {np.median(errors):.2f} s")
-    print("calibrate ices-cod:", first_and_cached(home, "calibrate", "ices-cod", cache="waits")[1])
+    print(
+        "calibrate ices-cod:",
+        first_and_cached(home, "calibrate", "ices-cod", cache="waits", repeats=3)[1],
+    )
 
 
 def scaling(home):

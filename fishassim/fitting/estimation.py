@@ -85,6 +85,7 @@ def estimate(request: Request, seed: int, progress: Progress | None = None) -> F
         warnings=faults
         + outcome.warnings
         + nearly_negative
+        + verdicts.negative_recruitment(tables["summary"])
         + verdicts.persistent_misfit(outcome.parameters)
         + case.warnings
         + list(request.data.notes),

@@ -77,6 +77,7 @@ def observe(request: Request, seed: int) -> Fit:
         case, {name: _bounds(v, spreads.get(name)) for name, v in quantities.items()}
     )
     faults, warnings = verdicts.negative_stock(tables["states"])
+    warnings += verdicts.negative_recruitment(tables["summary"])
     continuous = case.settings.model == "continuous"
     if estimate.status > Status.NEGATIVE:
         faults.append(

@@ -142,6 +142,18 @@ def persistent_misfit(parameters: pd.DataFrame) -> list[str]:
     ]
 
 
+def negative_recruitment(summary: pd.DataFrame) -> list[str]:
+    """Only a warning: class 1 can stay positive on its survivors."""
+    below = summary[(summary.quantity == "recruitment") & (summary.estimate < 0)]
+    if below.empty:
+        return []
+    return [
+        f"Implied recruitment is negative in {listed(below.year.tolist())}: the catch fell by more"
+        " than the model's losses allow. It is shown as it is. Check the catch and F there; in"
+        " `calibrate`, recruitment_noise=lognormal with an observer rules it out."
+    ]
+
+
 def negative_stock(states: pd.DataFrame) -> tuple[list[str], list[str]]:
     """A negative estimate is a fault, and a negative lower bound a warning. Neither is clipped."""
     for column, cure in [

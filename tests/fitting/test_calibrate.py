@@ -128,11 +128,16 @@ def test_a_users_curve_and_a_prior_wider_than_its_parameter(tmp_path):
 
 
 def test_nuts_through_diffrax_recovers_the_continuous_model_whatever_theta():
-    table = continuous_recovery.calibrated(1, chains=2, warmup=100, draws=300, max_draws=1200)
+    known = {"M[adult]": 0.3}  # The experiment estimates it too, which takes far longer.
+    table = continuous_recovery.calibrated(
+        1, priors=known, chains=2, warmup=100, draws=300, max_draws=1200
+    )
+    assert len(table) == 3
     assert table.covered.all()
     assert table.r_hat.max() <= 1.01
     slow, fast = (
-        continuous_recovery.calibrated(1, method="mode", theta=theta) for theta in (0.3, 3.0)
+        continuous_recovery.calibrated(1, priors=known, method="mode", theta=theta)
+        for theta in (0.3, 3.0)
     )
     assert ((slow.estimate - fast.estimate).abs() < 0.1 * slow.sd).all()
 

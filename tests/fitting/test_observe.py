@@ -68,6 +68,13 @@ def test_a_negative_estimate_is_reported_and_kept(mortality):
     assert "negative" in fit.warnings[0]
 
 
+def test_negative_recruitment_is_reported_though_the_stock_is_positive():
+    fit = fa.observe("ices-cod", p1=0.05, M=0.1)
+    assert fit.summary.query("quantity == 'recruitment' and year == 1974").estimate.item() < 0
+    assert stock(fit).min() > 0
+    assert any("recruitment is negative in 1974" in warning for warning in fit.warnings)
+
+
 def twin_table(model):
     truth = simulated(model, 25)
     effort = np.asarray(model.fishing_mortality[:, 0]) / 0.24
