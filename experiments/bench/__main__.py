@@ -82,9 +82,8 @@ def cod(home):
     first, ours = (in_a_fresh_process(fits.cod_by_us, cache=home / "cod") for _ in range(2))
     theirs = in_a_fresh_process(fits.cod_by_default_nuts, cache="off")
     rates = [result["ess"] / result["seconds"] for result in (ours, theirs)]
-    # Latent states need an error in total catch, which takes up some of the other noise. So the
-    # two posteriors are near and not equal, and only the population's parameters are compared.
-    gap = np.abs(np.subtract(ours["mean"], theirs["mean"]) / ours["sd"])[:4].max()
+    # Latent states need an error in total catch, so the two posteriors are near and not equal.
+    gap = np.abs(np.subtract(ours["mean"], theirs["mean"]) / ours["sd"]).max()
     if gap > 0.3:
         raise AssertionError(f"The posteriors differ by {gap:.2f} standard deviations")
     print(

@@ -91,8 +91,8 @@ def cod_by_us():
     return summarised(our_draws(fits[0], COD_NAMES), seconds) | {"first": fits[0].seconds}
 
 
-def cod_by_default_nuts():
-    """The same population and priors, with immature biomass latent and 3% error in total catch."""
+def cod_by_default_nuts(catch_error=0.01):
+    """The same population and priors, with immature biomass latent and an error in total catch."""
     numpyro.set_host_device_count(2)
     runtime.start()
     import jax
@@ -123,7 +123,7 @@ def cod_by_default_nuts():
         errors = np.log(catch[:, 1] / catch[:, 0]) - jnp.log(
             ratio[:, 1] * old / (ratio[:, 0] * young)
         )
-        total = dist.LogNormal(jnp.log(ratio[:, 0] * young + ratio[:, 1] * old), 0.03).log_prob(
+        total = dist.LogNormal(jnp.log(ratio[:, 0] * young + ratio[:, 1] * old), catch_error).log_prob(
             cod.total_catch
         )
         shares = dist.Normal(rho * errors[:-1], noise).log_prob(errors[1:]).sum()
