@@ -1,8 +1,10 @@
 """Process-wide JAX settings: double precision, fast small loops and the compilation cache."""
 
+import atexit
 import gc
 import os
 import sys
+import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -16,6 +18,9 @@ _LOOP_FLAG = (
     "--xla_backend_extra_options="
     "xla_cpu_small_while_loop_byte_threshold=1000000,xla_cpu_disable_new_fusion_emitters=1"
 )
+
+# When the command line started, if this process is one.
+command_began: float | None = None
 
 
 def prepare() -> None:
@@ -66,8 +71,16 @@ def jit_quickly(function: Callable[..., Any], **options: Any) -> Any:
     return jax.jit(function, compiler_options={"xla_backend_optimization_level": 1}, **options)
 
 
+def begin_command() -> None:
+    """Take the liberties that only a process of our own allows."""
+    global command_began
+    command_began = time.time()
+    collect_garbage_rarely()
+    atexit.register(gc.freeze)  # Or Python searches every object for garbage as it exits.
+
+
 def collect_garbage_rarely() -> None:
-    """For a process of our own. Importing and tracing make many objects and little garbage."""
+    """Importing and tracing make many objects and little garbage."""
     gc.set_threshold(200_000, 20, 20)
 
 

@@ -123,9 +123,9 @@ def cod_by_default_nuts(catch_error=0.01):
         errors = np.log(catch[:, 1] / catch[:, 0]) - jnp.log(
             ratio[:, 1] * old / (ratio[:, 0] * young)
         )
-        total = dist.LogNormal(jnp.log(ratio[:, 0] * young + ratio[:, 1] * old), catch_error).log_prob(
-            cod.total_catch
-        )
+        total = dist.LogNormal(
+            jnp.log(ratio[:, 0] * young + ratio[:, 1] * old), catch_error
+        ).log_prob(cod.total_catch)
         shares = dist.Normal(rho * errors[:-1], noise).log_prob(errors[1:]).sum()
         shares += dist.Normal(0, noise / jnp.sqrt(1 - rho**2)).log_prob(errors[0])
         numpyro.factor(

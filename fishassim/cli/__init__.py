@@ -6,7 +6,7 @@ from fishassim import runtime
 
 
 def main() -> None:
-    runtime.collect_garbage_rarely()
+    runtime.begin_command()
     from fishassim.cli.commands import app
     from fishassim.errors import InputError
 

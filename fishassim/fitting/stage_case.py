@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from fishassim import runtime
+from fishassim import runtime, traces
 from fishassim.errors import InputError
 from fishassim.fitting import stage_data
 from fishassim.fitting.case import Case, without_zeros
@@ -201,6 +201,7 @@ def _observations(
 
 
 @functools.partial(runtime.jit_quickly, static_argnames="names")
+@traces.kept
 def _steady_stock(
     fishery: StageFishery, names: tuple[str, ...], vector: Any, observations: Any
 ) -> Any:
@@ -321,6 +322,7 @@ def _assumed_values(slots: dict[str, Slot], given: dict[str, Any]) -> list[str]:
 
 
 @runtime.jit_quickly
+@traces.kept
 def _error_growth(problem: ObserverProblem, position: Any) -> tuple[Any, Any]:
     model, observer = problem.model(problem.parameters.values(position)), problem.observer
     return amplification(model, observer)[-1], jax.numpy.nanmax(

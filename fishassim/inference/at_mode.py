@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array
 from numpy.typing import NDArray
 
-from fishassim import runtime
+from fishassim import runtime, traces
 from fishassim.filters.banded import BandedFactor
 from fishassim.filters.laplace import PathMode, path_mode, path_sensitivity
 from fishassim.inference.mode import Mode, Point
@@ -18,6 +18,7 @@ from fishassim.models.arrays import Series, Vector, safe_log
 
 
 @runtime.jit_quickly
+@traces.kept
 def _fitted(problem: Problem, position: Vector, path: Any) -> Outputs:
     values = problem.parameters.values(position)
     if isinstance(problem, DirectProblem):
@@ -35,6 +36,7 @@ def fitted(problem: Problem, point: Point) -> dict[str, NDArray]:
 
 
 @runtime.jit_quickly
+@traces.kept
 def _expansion(
     problem: LatentProblem, position: Vector, path: Series, covariance: Array
 ) -> tuple[BandedFactor, Array, Outputs]:
@@ -87,11 +89,13 @@ def normal_approximation(
 
 
 @runtime.jit_quickly
+@traces.kept
 def _direct_residuals(problem: DirectProblem, position: Vector) -> Series:
     return problem.pointwise(problem.parameters.values(position))[1]
 
 
 @runtime.jit_quickly
+@traces.kept
 def _latent_residuals(problem: LatentProblem, position: Vector, path: Series) -> Series:
     whole = eqx.tree_at(lambda d: d.first_weight, problem.density(position), 1.0)
     steps = jnp.arange(len(path))

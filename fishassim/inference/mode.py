@@ -9,7 +9,7 @@ import numpy as np
 import scipy.optimize
 from numpy.typing import NDArray
 
-from fishassim import runtime
+from fishassim import runtime, traces
 from fishassim.errors import InputError
 from fishassim.inference.problem import LatentProblem, Problem
 
@@ -21,6 +21,7 @@ _STEP = 0.15
 
 
 @jax.jit
+@traces.kept
 def _objective(problem: Problem, position: Any, path: Any) -> tuple[Any, Any, Any]:
     return problem.objective(position, path)
 

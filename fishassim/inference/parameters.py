@@ -14,7 +14,7 @@ import numpyro.distributions as dist
 from jaxtyping import Array
 from numpy.typing import NDArray
 
-from fishassim import runtime
+from fishassim import runtime, traces
 from fishassim.errors import InputError
 from fishassim.models.arrays import Key, Scalar, Vector
 
@@ -75,6 +75,9 @@ class _Family(eqx.Module):
 
     def member(self, numbers: Sequence[Any]) -> dist.Distribution:
         return self.structure.unflatten([numbers[column] for column in self.columns])
+
+    def traced_as(self) -> tuple[Any, ...]:
+        return self.member(range(len(self.columns))), self.numbers
 
     def map(self, function: Callable[[dist.Distribution, Any], Any], arguments: Any) -> Array:
         return jax.vmap(lambda numbers, x: function(self.member(numbers), x))(
@@ -210,6 +213,7 @@ def _natural(parameters: Parameters, positions: Array) -> Array:
 
 
 @functools.partial(runtime.jit_quickly, static_argnames="count")
+@traces.kept
 def _draw(parameters: Parameters, key: Key, count: int) -> Array:
     keys = jax.random.split(key, len(parameters.free))
     return parameters._in_order(

@@ -13,7 +13,7 @@ import numpyro.distributions as dist
 from jaxtyping import Array
 from numpy.typing import NDArray
 
-from fishassim import runtime
+from fishassim import runtime, traces
 from fishassim.filters.gaussian import GaussianFilter, estimate_from
 from fishassim.filters.laplace import JointDensity, laplace
 from fishassim.filters.smoother import backward, sample_path
@@ -257,6 +257,7 @@ def standard_log_density(residuals: Array, values: Values) -> Array:
 
 
 @runtime.jit_quickly
+@traces.kept
 def _outputs(problem: Problem, positions: Array, paths: Any, seed: int, first: int) -> Outputs:
     def one(position: Vector, path: Any, number: Array) -> Outputs:
         outputs = problem.outputs(position, path, jax.random.fold_in(jax.random.key(seed), number))
@@ -266,6 +267,7 @@ def _outputs(problem: Problem, positions: Array, paths: Any, seed: int, first: i
 
 
 @runtime.jit_quickly
+@traces.kept
 def _simulations(problem: Problem, positions: Array, paths: Any, seed: int, first: int) -> Outputs:
     def one(position: Vector, path: Any, number: Array) -> Outputs:
         key = jax.random.fold_in(jax.random.key(seed), number)

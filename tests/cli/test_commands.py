@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -45,6 +46,13 @@ def test_a_poor_chain_gives_status_3_advice_and_its_results(tmp_path):
     assert done.returncode == 3
     assert "Raise draws" in done.stdout
     assert not json.loads((tmp_path / "run" / "run.json").read_text(encoding="utf-8"))["converged"]
+
+
+def test_the_command_with_its_stored_traces_gives_the_librarys_numbers(tmp_path, cod_run):
+    assert command("calibrate", "ices-cod", "--out", tmp_path / "run").returncode == 0
+    assert list(Path(os.environ["FISHASSIM_CACHE"]).glob("_advance-*-trace"))
+    for table in ("parameters.csv", "states.csv"):
+        assert (tmp_path / "run" / table).read_bytes() == (cod_run / table).read_bytes()
 
 
 @pytest.mark.parametrize(
@@ -140,11 +148,13 @@ def test_the_cache_can_be_off_or_unwritable(tmp_path):
 
 def test_every_process_traces_the_same_program_so_the_cache_serves_them_all():
     script = (
-        "import fishassim as fa, jax, numpy as np, numpyro.distributions as d\n"
+        "import fishassim as fa, fishassim.traces, jax, numpy as np, numpyro.distributions as d\n"
         "priors = {'a': d.Beta(2, 8), 'b': d.TruncatedNormal(0, 1, low=-1, high=2)}\n"
         "log_prior = jax.jit(fa.inference.Parameters.log_prior)\n"
-        "print(log_prior.lower(fa.inference.Parameters(priors), np.zeros(2)).as_text())"
+        "print(log_prior.lower(fa.inference.Parameters(priors), np.zeros(2)).as_text())\n"
+        "jax.jit(lambda p: print(fa.traces._described(p)))(fa.inference.Parameters(priors))"
     )
     first, second = (python(script, PYTHONHASHSEED=seed).stdout for seed in "13")
     assert "stablehlo" in first
+    assert "TwoSidedTruncatedDistribution" in first
     assert first == second
