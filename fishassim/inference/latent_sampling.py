@@ -16,7 +16,7 @@ from jaxtyping import Array
 from numpy.typing import NDArray
 from numpyro.infer.hmc import HMCState
 
-from fishassim import runtime
+from fishassim import runtime, traces
 from fishassim.filters.banded import BandedFactor
 from fishassim.filters.laplace import on_newest
 from fishassim.inference.mode import Mode
@@ -141,6 +141,7 @@ class Tangent(eqx.Module):
 
 
 @runtime.jit_quickly
+@traces.kept
 def _tangent(problem: LatentProblem, position: Vector, path: Series) -> Tangent:
     density, steps = problem.density(position), jnp.arange(len(path))
     process = jax.vmap(jax.jacfwd(density.process_error))(density.windows(path), steps)
@@ -165,7 +166,7 @@ class MarginalKernel(Kernel):
     tangent: Tangent
     tilt: Any
 
-    adapts_mass = dense_mass = False
+    nearly_normal = True
     least_efficiency = 0.15
 
     def potential(self, point: Vector) -> Scalar:
@@ -273,6 +274,7 @@ def _choose(condition: Array, chosen: Any, otherwise: Any) -> Any:
 
 
 @runtime.jit_quickly
+@traces.kept
 def _slope_at_mode(kernel: MarginalKernel) -> Vector:
     return jax.grad(kernel.potential)(jnp.zeros(len(kernel.centre)))
 
@@ -301,6 +303,9 @@ def sample_latent(
             progress,
             lambda records: records["exact_accepted"].mean() > MIN_ACCEPTANCE,
         )
+        if chains.mixed and chains.divergences and options.target_accept < 0.95:
+            careful = dataclasses.replace(options, target_accept=0.95)
+            chains = run_chains(kernel, mode, careful, seed, progress)
         poor = chains.records["position"].shape[1] < options.draws
         short = options.chains * options.max_draws < 2000  # Too few draws for any kernel to pass.
         if not poor and not chains.divergences and (chains.mixed or short):

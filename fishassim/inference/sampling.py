@@ -18,9 +18,10 @@ from numpy.typing import NDArray
 from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import ParamInfo
 
-from fishassim import runtime
+from fishassim import runtime, traces
 from fishassim.inference.mode import Mode, evaluate
 from fishassim.inference.problem import DirectProblem, Problem
+from fishassim.inference.rotation import rotating_transition
 from fishassim.models.arrays import Key, Scalar, Vector
 
 MAX_R_HAT, MIN_ESS = 1.01, 400
@@ -37,8 +38,9 @@ class Kernel(eqx.Module):
     centre: Any
     root: Any
 
-    adapts_mass: ClassVar[bool] = True
     dense_mass: ClassVar[bool] = True
+    # A kernel that is nearly standard normal rotates, with unit mass, and takes longer steps.
+    nearly_normal: ClassVar[bool] = False
     # With fewer effective draws per draw than this, sampling on is not worth it.
     least_efficiency: ClassVar[float] = 0.01
 
@@ -120,17 +122,19 @@ def _nuts(
         ParamInfo(point, jnp.asarray(UNVISITED, float), jnp.zeros_like(point)),
         warmup,
         step_size=0.3,
-        adapt_mass_matrix=kernel.adapts_mass,
         dense_mass=kernel.dense_mass,
         target_accept_prob=target,
         trajectory_length=None,
         forward_mode_differentiation=getattr(kernel.problem, "forward_mode", False),
         rng_key=key,
     )
+    if kernel.nearly_normal:
+        return state, functools.partial(rotating_transition, kernel.potential, warmup, target)
     return state, step
 
 
 @functools.partial(jax.jit, static_argnames="warmup")
+@traces.kept
 def _first_state(kernel: Kernel, point: Vector, warmup: int, seed: int) -> HMCState:
     state = _nuts(kernel, point, warmup, 0.8, jax.random.key(seed))[0]
     # Weak types would turn strong in the first chunk, and the second would compile again.
@@ -138,6 +142,7 @@ def _first_state(kernel: Kernel, point: Vector, warmup: int, seed: int) -> HMCSt
 
 
 @functools.partial(jax.jit, static_argnames="warmup")
+@traces.kept
 def _advance(kernel: Kernel, carry: Any, count: int, warmup: int, target: float) -> tuple[Any, Any]:
     """`count` iterations, at most a chunk. Records beyond `count` are zero."""
     step = _nuts(kernel, carry[0].z, warmup, target, carry[0].rng_key)[1]
@@ -238,18 +243,13 @@ def _dispersed(problem: Problem, mode: Mode, root: NDArray, random: np.random.Ge
 
 
 def sample_carefully(
-    kernel: Kernel,
-    mode: Mode,
-    options: SamplerOptions,
-    seed: int,
-    progress: Progress | None,
-    **more: Any,
+    kernel: Kernel, mode: Mode, options: SamplerOptions, seed: int, progress: Progress | None
 ) -> Chains:
     """`run_chains`, and once more with shorter steps if a few transitions diverged."""
-    chains = run_chains(kernel, mode, options, seed, progress, **more)
+    chains = run_chains(kernel, mode, options, seed, progress)
     if 0 < chains.records["diverging"].mean() < 0.05 and options.target_accept < 0.99:
         careful = dataclasses.replace(options, target_accept=0.99)
-        return run_chains(kernel, mode, careful, seed, progress, **more)
+        return run_chains(kernel, mode, careful, seed, progress)
     return chains
 
 
