@@ -1,4 +1,4 @@
-"""Mode fits and posteriors of the seven ICES stocks. `--joint` adds the long run on herring."""
+"""Mode fits and posteriors of the seven ICES stocks. `--joint` adds long runs of that sampler."""
 
 import sys
 
@@ -6,6 +6,15 @@ import pandas as pd
 
 import fishassim as fa
 from experiments.sam_results import NAMES, STOCKS, differences, on_sam_scale, posterior_differences
+
+
+def against_joint(name):
+    folder = STOCKS / name / "input"
+    joint = fa.assess(folder, sampler="joint", warmup=300, chains=2, draws=1500)
+    exact, draws = on_sam_scale(joint), on_sam_scale(fa.assess(folder))
+    found = posterior_differences(draws, exact.mean(axis=0), exact.std(axis=0))
+    return joint.details["sampler"], joint.divergences, found
+
 
 if __name__ == "__main__":
     for name in NAMES:
@@ -29,11 +38,5 @@ if __name__ == "__main__":
         "nscod against tmbstan",
         posterior_differences(draws, stan["mean"].to_numpy(), stan.sd.to_numpy()),
     )
-    if "--joint" in sys.argv:
-        herring = STOCKS / "nsherring" / "input"
-        joint = fa.assess(herring, sampler="joint", warmup=300, chains=2, draws=1500)
-        exact, draws = on_sam_scale(joint), on_sam_scale(fa.assess(herring))
-        print(
-            joint.details["sampler"],
-            posterior_differences(draws, exact.mean(axis=0), exact.std(axis=0)),
-        )
+    for name in ("nsherring", "mackerel", "nssaithe") if "--joint" in sys.argv else ():
+        print(name, "against the joint sampler", *against_joint(name), flush=True)
