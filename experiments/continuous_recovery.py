@@ -32,7 +32,7 @@ SETTINGS = {
 }
 
 
-def fishery(seed, samples=40):
+def fishery(seed, samples=40, error=TRUTH["catch_sd"]):
     random = np.random.default_rng(seed)
     times = np.append(0, random.uniform(0.2, 0.6, samples - 1).cumsum())
     effort = 5 + 4.5 * np.sin(times)
@@ -48,7 +48,7 @@ def fishery(seed, samples=40):
 
     start = np.array(list(START.values())) * (1 + 0.2 * random.standard_normal(3))
     adults = solve_ivp(field, times[[0, -1]], start, t_eval=times, rtol=1e-9, atol=1e-9).y[2]
-    noise = random.lognormal(-(TRUTH["catch_sd"] ** 2) / 2, TRUTH["catch_sd"], samples)
+    noise = random.lognormal(-(error**2) / 2, error, samples)
     return pd.DataFrame(
         {"time": times, "catch": TRUTH["q[adult]"] * effort * adults * noise, "effort": effort}
     )

@@ -4,7 +4,9 @@ import sys
 import jax
 import numpy as np
 import pandas as pd
+from typer.testing import CliRunner
 
+from fishassim.cli.commands import app
 from fishassim.models import simulate
 
 simulated = jax.jit(simulate, static_argnums=1)
@@ -18,6 +20,13 @@ def run(estimator, model, observations, key=None):
 def command(*arguments, **options):
     words = [sys.executable, "-m", "fishassim", *map(str, arguments)]
     return subprocess.run(words, capture_output=True, text=True, check=False, **options)
+
+
+def in_process(*arguments):
+    """The output of a command that must succeed. It shares what this process has compiled."""
+    done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.output
 
 
 def estimates(fit):

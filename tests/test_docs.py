@@ -5,11 +5,10 @@ import shlex
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
 import fishassim as fa
 from experiments.surface import surface
-from fishassim.cli.commands import app
+from tests.helpers import in_process
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -32,10 +31,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
             exec(compile(text, page, "exec"), names)
         elif language == "console":
             for line in re.findall(r"^\$ fishassim (.*)", text, re.MULTILINE):
-                done = CliRunner().invoke(
-                    app, shlex.split(line, comments=True), catch_exceptions=False
-                )
-                assert done.exit_code == 0, done.output
+                in_process(*shlex.split(line, comments=True))
 
 
 def test_links_and_the_tests_that_pages_cite_exist():

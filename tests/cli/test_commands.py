@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.helpers import command
+from tests.helpers import command, in_process
 
 pty = pytest.importorskip("pty")
 
@@ -31,13 +31,13 @@ def test_a_whole_session(tmp_path):
     assert (done.returncode, done.stderr) == (0, "")
     assert (record["settings"]["fbar"], record["settings"]["biomass_unit"]) == ("2-4", "tonnes")
     assert f"nll {record['nll']:.6f}" in done.stdout
-    assert command("check", run, "--only", "retrospective").returncode == 0
-    assert command("check", run, "--only", "convergence").returncode == 0
+    in_process("check", run, "--only", "retrospective")
+    in_process("check", run, "--only", "convergence")
     checks = json.loads((run / "checks.json").read_text(encoding="utf-8"))
     assert set(checks["retrospective"]["mohn_rho"]) == {"ssb", "recruitment", "fbar"}
-    assert "status quo" in command("forecast", run).stdout
+    assert "status quo" in in_process("forecast", run)
     (run / "report.html").unlink()
-    assert command("report", run).returncode == 0
+    in_process("report", run)
     assert "Catch options" in (run / "report.html").read_text(encoding="utf-8")
 
 
@@ -125,7 +125,7 @@ def python(script, **environment):
 def test_importing_after_jax_has_started_with_a_cache_that_is_then_damaged(tmp_path):
     script = (
         "import jax.numpy as jnp; jnp.ones(2).sum(); import fishassim as fa\n"
-        "print(fa.observe('ices-cod', estimator='kalman').states.estimate[0].hex())"
+        "print(fa.observe('ices-cod').states.estimate[0].hex())"
     )
     first = python(script, FISHASSIM_CACHE=str(tmp_path))
     assert (first.returncode, first.stderr) == (0, "")

@@ -111,11 +111,12 @@ def test_a_mortality_that_explains_fishing_away_is_not_trusted():
 
 def test_a_variance_that_collapses_is_named():
     stock = simulated_stock(3)[0]
-    twin = dataclasses.replace(stock.surveys[0], name="Copy")
-    fit = fa.assess(dataclasses.replace(stock, surveys=(stock.surveys[0], twin)), method="mode")
+    first, second = stock.surveys
+    twin = dataclasses.replace(second, timing=first.timing, values=first.values[:, 1:])
+    fit = fa.assess(dataclasses.replace(stock, surveys=(first, twin)), method="mode")
     assert not fit.converged
     assert any(
-        "collapsed to zero" in warning and "sd[Copy 1-5]" in warning for warning in fit.warnings
+        "collapsed to zero" in warning and "sd[Survey B 2-5]" in warning for warning in fit.warnings
     )
 
 

@@ -132,8 +132,10 @@ def test_nuts_through_diffrax_recovers_the_continuous_model_whatever_theta():
     table = continuous_recovery.calibrated(
         1, priors=known, chains=2, warmup=100, draws=300, max_draws=1200
     )
-    assert len(table) == 3
-    assert table.covered.all()
+    assert table.covered[["q[adult]", "predation[juvenile]"]].all()
+    # These 40 errors happen to have an sd of 0.015, and the data can show nothing else.
+    errors = continuous_recovery.fishery(1).catch / continuous_recovery.fishery(1, error=0).catch
+    assert table.lower["catch_sd"] < np.log(errors).std() < table.upper["catch_sd"]
     assert table.r_hat.max() <= 1.01
     slow, fast = (
         continuous_recovery.calibrated(1, priors=known, method="mode", theta=theta)
