@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel-check papers bench
+.PHONY: demo test test-long test-stocks lint wheel-check papers bench
 
 .venv/.installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
@@ -16,7 +16,10 @@ demo: .venv/.installed
 	$(BIN)/fishassim calibrate ices-cod --out runs/cod --force
 
 test: .venv/.installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not long and not stocks"
+
+test-long test-stocks: test-%: .venv/.installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m $*
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -11,7 +11,12 @@ from tests.helpers import estimates
 
 
 @pytest.mark.parametrize(
-    ("name", "results"), [*((name, "sam-default") for name in NAMES), ("nscod", "sam-published")]
+    ("name", "results"),
+    [
+        ("nscod", "sam-default"),
+        ("nscod", "sam-published"),
+        *(pytest.param(n, "sam-default", marks=pytest.mark.stocks) for n in NAMES if n != "nscod"),
+    ],
 )
 def test_sams_answer(shared, name, results):
     stock = shared / "stocks" / name
@@ -26,6 +31,7 @@ def test_sams_answer(shared, name, results):
 
 
 # The likelihoods are those of SAM 0.12.0 on the same files.
+@pytest.mark.stocks
 @pytest.mark.parametrize(("name", "nll"), [("codIN3Ben", 751.605175), ("nssaithe", 323.994037)])
 def test_other_published_configurations(shared, name, nll):
     stock = shared / "stocks" / name
@@ -47,6 +53,7 @@ def test_the_posterior_agrees_with_tmbstan(shared):
     assert found["sd_error"] < 0.15
 
 
+@pytest.mark.long
 def test_both_samplers_agree():
     marginal = fa.assess("example-stock")
     joint = fa.assess("example-stock", sampler="joint", chains=2, warmup=150, draws=500)

@@ -75,6 +75,7 @@ def test_the_total_catch_backbone_is_not_trusted_on_fao():
     assert "unstable" in fit.warnings[0]
 
 
+@pytest.mark.long
 def test_drift_finds_that_cod_came_to_mature_earlier(cod_run):
     fit = fa.calibrate("ices-cod", drift=True)
     p1 = fit.derived.query("quantity == 'p1_by_year'").set_index("year").estimate
@@ -127,6 +128,7 @@ def test_a_users_curve_and_a_prior_wider_than_its_parameter(tmp_path):
         fa.check(tmp_path / "run", only="jitter")
 
 
+@pytest.mark.long
 def test_nuts_through_diffrax_recovers_the_continuous_model_whatever_theta():
     known = {"M[adult]": 0.3}  # The experiment estimates it too, which takes far longer.
     table = continuous_recovery.calibrated(
