@@ -1,13 +1,15 @@
 """Prints the public surface: every name, argument, flag and setting that programs may rely on."""
 
+import importlib
 import inspect
+import pkgutil
 import types
 
 import typer.main
 
 import fishassim as fa
 from fishassim.cli.commands import app
-from fishassim.io import advice_schemas, schemas, study_schemas
+from fishassim.settings.schema import Strict
 
 
 def _arguments(name, function):
@@ -45,15 +47,22 @@ def surface():
             f"command {name}",
             *(f"command {name} {parameter.opts[0]}" for parameter in command.params),
         ]
-    for module in (schemas, advice_schemas, study_schemas):
-        for name, schema in vars(module).items():
-            if (
-                inspect.isclass(schema)
-                and schema.__module__ == module.__name__
-                and not schema.__subclasses__()
-            ):
-                lines += [f"setting {name}.{field}" for field in schema.model_fields]
+    for schema in sorted(_schemas(), key=lambda schema: schema.__name__):
+        lines += [f"setting {schema.__name__}.{field}" for field in schema.model_fields]
     return lines
+
+
+def _schemas():
+    """The schemas of settings that nothing else extends."""
+    for found in pkgutil.walk_packages(fa.__path__, "fishassim."):
+        if "settings" in found.name:
+            importlib.import_module(found.name)
+    waiting, leaves = [Strict], set()
+    while waiting:
+        schema = waiting.pop()
+        waiting += schema.__subclasses__()
+        leaves |= set() if schema.__subclasses__() else {schema}
+    return leaves
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """The table of docs/which-estimator.md: RMSE by scenario, with any failure rate in brackets."""
 
 import fishassim as fa
-from fishassim.io.scenarios import REAL_SERIES, descriptions
+from fishassim.comparison.named_scenarios import REAL_SERIES, descriptions
 
 DISCRETE = [
     "open-loop",

@@ -6,7 +6,7 @@ Names load on first use, so that `--help` and input errors need not wait for JAX
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from fishassim import runtime
+from fishassim import moved, runtime
 
 if TYPE_CHECKING:
     from fishassim import filters, inference, models, observers
@@ -27,11 +27,11 @@ if TYPE_CHECKING:
     from fishassim.errors import InputError
     from fishassim.fitting.fit import Fit
     from fishassim.io import datasets
-    from fishassim.io.lowestoft_folder import write_lowestoft
-    from fishassim.io.series import CatchSeries
-    from fishassim.io.stock import Stock
-    from fishassim.io.stock_tables import read_stock
-    from fishassim.io.tables import read_table
+    from fishassim.io.stocks.lowestoft_folder import write_lowestoft
+    from fishassim.io.stocks.stock import Stock
+    from fishassim.io.stocks.stock_tables import read_stock
+    from fishassim.io.tables.reader import read_table
+    from fishassim.io.tables.series import CatchSeries
     from fishassim.report import plots
 
 __version__ = "0.1.0"
@@ -67,17 +67,18 @@ _MODULES = {name: name for name in ("filters", "inference", "models", "observers
     "plots": "report.plots",
 }
 _HOMES = {
-    "CatchSeries": "io.series",
+    "CatchSeries": "io.tables.series",
     "Fit": "fitting.fit",
     "InputError": "errors",
     "Scenario": "comparison.scenario",
-    "Stock": "io.stock",
-    "read_stock": "io.stock_tables",
-    "read_table": "io.tables",
-    "write_lowestoft": "io.lowestoft_folder",
+    "Stock": "io.stocks.stock",
+    "read_stock": "io.stocks.stock_tables",
+    "read_table": "io.tables.reader",
+    "write_lowestoft": "io.stocks.lowestoft_folder",
 }
 
 runtime.prepare()
+moved.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -5,16 +5,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fishassim.errors import InputError, suggest
-from fishassim.io import run_folder
-from fishassim.io.advice_schemas import CHECKS, CheckSettings, ForecastSettings
-from fishassim.io.request import prepare
-from fishassim.io.settings import Source, merged, validated
+from fishassim.fitting.request import prepare
+from fishassim.io.runs import run_folder
+from fishassim.settings.checks import CHECKS, CheckSettings
+from fishassim.settings.forecast import ForecastSettings
+from fishassim.settings.layers import Source, merged, validated
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from fishassim.assessment.advice import Forecast
-    from fishassim.assessment.checklist import Checklist
+    from fishassim.advice.forecast import Forecast
+    from fishassim.checks.checklist import Checklist
     from fishassim.comparison.result import Comparison
     from fishassim.fitting.fit import Fit
     from fishassim.models import Estimator
@@ -118,7 +119,7 @@ def numpyro_model(source: Any, *, settings: Source = None, **overrides: Any) -> 
     """
     from fishassim.fitting.cases import build_case
     from fishassim.inference.problem import numpyro_function
-    from fishassim.io.stock import Stock
+    from fishassim.io.stocks.stock import Stock
 
     command = "assess" if isinstance(source, Stock) else "calibrate"
     return numpyro_function(build_case(prepare(command, source, settings, overrides)).problem)
@@ -132,8 +133,8 @@ def load(run: Folder) -> "Fit | Comparison":
         from fishassim.comparison.result import Comparison
 
         return Comparison.read(folder, record)
-    from fishassim.assessment.advice import Forecast
-    from fishassim.assessment.checklist import Checklist
+    from fishassim.advice.forecast import Forecast
+    from fishassim.checks.checklist import Checklist
     from fishassim.fitting.fit import read_fit
 
     fit = read_fit(folder, record)
@@ -179,7 +180,7 @@ def check(
     for name in [name for name in names if name not in CHECKS]:
         raise InputError(f"There is no check '{name}'. {suggest(name, CHECKS)}")
     chosen, fit = validated(CheckSettings, merged(settings, overrides)), _as_fit(run)
-    from fishassim.assessment.checks import run_checks
+    from fishassim.checks.running import run_checks
 
     fit.checks = run_checks(fit, names, chosen, int(seed), progress)
     _add_to_run(run, fit, fit.checks)
@@ -195,7 +196,7 @@ def forecast(
     """
     _checked_start(seed, None, False)
     chosen, fit = validated(ForecastSettings, merged(settings, overrides)), _as_fit(run)
-    from fishassim.assessment.catch_options import make_forecast
+    from fishassim.advice.catch_options import make_forecast
 
     fit.forecast = make_forecast(fit, chosen, int(seed))
     _add_to_run(run, fit, fit.forecast)
@@ -204,7 +205,7 @@ def forecast(
 
 def compare_fits(fits: Mapping[str, "Fit | Folder"]) -> "pd.DataFrame":
     """Rank posteriors of the same data by PSIS-LOO, with the standard error of each difference."""
-    from fishassim.assessment.posterior_checks import rank_by_loo
+    from fishassim.checks.loo import rank_by_loo
 
     return rank_by_loo({name: _as_fit(run) for name, run in fits.items()})
 

@@ -1,7 +1,7 @@
-"""The one error that bad input raises."""
+"""The one error that bad input raises, and help with wording it."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class InputError(ValueError):
@@ -15,3 +15,10 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean '{by_lower_case[nearest[0]]}'?"
     return f"Choose from: {', '.join(by_lower_case.values()) or 'nothing, in this setting'}."
+
+
+def listed(items: Sequence[object], most: int = 8) -> str:
+    shown = ", ".join(
+        f"{item:g}" if isinstance(item, float) else str(item) for item in items[:most]
+    )
+    return shown + (f" and {len(items) - most} more" if len(items) > most else "")

@@ -11,9 +11,9 @@ import fishassim as fa
 from experiments.bench.measure import three_times
 from experiments.sam_results import STOCKS
 from fishassim import runtime
-from fishassim.fitting.stored_draws import flat_draws
 from fishassim.inference.mode import evaluate
 from fishassim.inference.sampling import ess_and_r_hat
+from fishassim.io.runs.stored_draws import flat_draws
 
 
 def summarised(draws, seconds):

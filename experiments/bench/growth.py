@@ -5,8 +5,8 @@ import numpy as np
 from experiments.bench.measure import timed
 from experiments.simulated_stock import simulated_stock
 from fishassim.fitting.cases import build_case
+from fishassim.fitting.request import prepare
 from fishassim.inference import mode
-from fishassim.io.request import prepare
 
 
 def laplace_gradient(years, ages):

@@ -29,8 +29,8 @@ Force = Annotated[bool, typer.Option("--force", help="Replace an earlier run.")]
 
 
 def _settings(file: Path | None, assignments: list[str] | None, **flags: Any) -> dict[str, Any]:
-    from fishassim.io.request import with_priors_gathered
-    from fishassim.io.settings import merged, parse_assignments
+    from fishassim.fitting.request import with_priors_gathered
+    from fishassim.settings.layers import merged, parse_assignments
 
     layers = (merged(file), parse_assignments(assignments or []))
     return merged(
@@ -172,7 +172,7 @@ def compare(
 ) -> None:
     """Score observers and filters side by side."""
     if list_:
-        from fishassim.io.scenarios import descriptions
+        from fishassim.comparison.named_scenarios import descriptions
 
         listing(descriptions())
         return

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from fishassim import runtime
 from fishassim.comparison.plan import Task, read_plan, run_task
 from fishassim.errors import InputError
-from fishassim.io import run_folder, stored
+from fishassim.io.runs import run_folder, stored
 
 if TYPE_CHECKING:
     import pandas as pd

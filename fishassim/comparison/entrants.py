@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from fishassim.families.estimators import FILTERS
 from fishassim.filters import EnsembleKalmanFilter, Smoother
-from fishassim.fitting.estimators import FILTERS
 from fishassim.models.arrays import Key, Series
 from fishassim.models.continuous import ContinuousStageModel
 from fishassim.models.estimate import Estimate, Estimator

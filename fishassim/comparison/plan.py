@@ -11,11 +11,12 @@ from typing import Any
 
 from fishassim.comparison.request import Study, prepare_study
 from fishassim.errors import InputError
-from fishassim.io.advice_schemas import CHECKS, CheckSettings, ForecastSettings
-from fishassim.io.request import prepare
-from fishassim.io.settings import read_toml, validated
-from fishassim.io.stored import data_hash
-from fishassim.io.study_schemas import Job, Plan
+from fishassim.fitting.request import prepare
+from fishassim.io.runs.stored import data_hash
+from fishassim.settings.checks import CHECKS, CheckSettings
+from fishassim.settings.forecast import ForecastSettings
+from fishassim.settings.layers import read_toml, validated
+from fishassim.settings.studies import Job, Plan
 
 
 @dataclasses.dataclass(frozen=True)
@@ -93,8 +94,8 @@ def run_task(task: Task) -> dict[str, bytes]:
 
         result = run_study(task.work, task.seed, {})
     else:
-        from fishassim.assessment.catch_options import make_forecast
-        from fishassim.assessment.checks import run_checks
+        from fishassim.advice.catch_options import make_forecast
+        from fishassim.checks.running import run_checks
         from fishassim.fitting.estimation import estimate
         from fishassim.fitting.observing import observe
 

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from fishassim.comparison.named_scenarios import REAL_SERIES, find_scenario
 from fishassim.errors import InputError
-from fishassim.io.scenarios import REAL_SERIES, find_scenario
-from fishassim.io.settings import Source, merged, parse_assignments, validated
-from fishassim.io.study_schemas import CompareSettings, ScenarioSettings
+from fishassim.settings.layers import Source, merged, parse_assignments, validated
+from fishassim.settings.studies import CompareSettings, ScenarioSettings
 
 
 @dataclasses.dataclass(frozen=True)

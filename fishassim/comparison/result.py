@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from fishassim.io import run_folder, stored
+from fishassim.io.runs import run_folder, stored
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,14 +11,14 @@ import numpy as np
 
 from fishassim.errors import InputError, suggest
 from fishassim.fitting.cases import build_case
-from fishassim.io.limits import within_limit
-from fishassim.io.request import BUNDLED, prepare
-from fishassim.io.settings import merged
-from fishassim.io.study_schemas import ScenarioSettings
+from fishassim.fitting.request import BUNDLED, prepare
+from fishassim.limits import within_limit
 from fishassim.models import examples
 from fishassim.models.arrays import Key, Numbers, floats
 from fishassim.models.recruitment import CURVES
 from fishassim.models.state_space import Simulation, StateSpaceModel, simulate
+from fishassim.settings.layers import merged
+from fishassim.settings.studies import ScenarioSettings
 
 
 class Scenario(eqx.Module):

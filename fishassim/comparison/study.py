@@ -13,16 +13,16 @@ from numpy.typing import NDArray
 from fishassim import runtime
 from fishassim.comparison import scores
 from fishassim.comparison.entrants import Candidates, entrants
+from fishassim.comparison.named_scenarios import REAL_SERIES
 from fishassim.comparison.request import Study
 from fishassim.comparison.result import Comparison
 from fishassim.comparison.scenario import Scenario, from_real_series, from_settings
 from fishassim.errors import InputError, suggest
-from fishassim.io.run_folder import plain
-from fishassim.io.scenarios import REAL_SERIES
-from fishassim.io.study_schemas import ScenarioSettings
+from fishassim.io.runs.run_folder import plain
 from fishassim.models.continuous import ContinuousStageModel
 from fishassim.models.estimate import Estimator
 from fishassim.models.state_space import Simulation
+from fishassim.settings.studies import ScenarioSettings
 
 _SCORING, _TUNING = 0, 1
 SCORE_COLUMNS = ["estimator", "metric", "value", "standard_error"]

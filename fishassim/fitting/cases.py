@@ -1,12 +1,12 @@
 """Which model family serves a request."""
 
 from fishassim import runtime
-from fishassim.fitting.age_case import age_case
-from fishassim.fitting.case import Case
-from fishassim.fitting.continuous_case import continuous_case
-from fishassim.fitting.production_case import production_case
-from fishassim.fitting.stage_case import stage_case
-from fishassim.io.request import Request
+from fishassim.families.case import Case
+from fishassim.families.catch_at_age.case import age_case
+from fishassim.families.continuous.case import continuous_case
+from fishassim.families.production.case import production_case
+from fishassim.families.request import Request
+from fishassim.families.stages.case import stage_case
 
 _BUILDERS = {"stages": stage_case, "continuous": continuous_case, "catch-at-age": age_case}
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from fishassim.fitting.case import Case
+from fishassim.families.case import Case
 from fishassim.fitting.results import DERIVED, STATES, SUMMARY
 
 _SAMPLE = ("chain", "draw")

@@ -9,8 +9,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from fishassim.errors import InputError
+from fishassim.families.case import Case
+from fishassim.families.request import Request
 from fishassim.fitting import draws, results, verdicts
-from fishassim.fitting.case import Case
 from fishassim.fitting.cases import build_case
 from fishassim.fitting.fit import Fit
 from fishassim.inference import at_mode
@@ -24,9 +25,8 @@ from fishassim.inference.sampling import (
     ess_and_r_hat,
     sample_direct,
 )
-from fishassim.io.limits import within_limit
-from fishassim.io.request import Request
-from fishassim.io.run_folder import plain
+from fishassim.io.runs.run_folder import plain
+from fishassim.limits import within_limit
 
 _APPROXIMATE_DRAWS, _PRIOR_SIMULATIONS = 1000, 250
 

@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from fishassim.errors import InputError
-from fishassim.io import run_folder, stored
-from fishassim.io.request import Request, schema_for
-from fishassim.io.series import CatchSeries
-from fishassim.io.settings import validated
-from fishassim.io.stock import Stock
+from fishassim.families.request import Request
+from fishassim.fitting.request import schema_for
+from fishassim.io.runs import run_folder, stored
+from fishassim.io.stocks.stock import Stock
+from fishassim.io.tables.series import CatchSeries
+from fishassim.settings.layers import validated
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
-    from fishassim.fitting.case import Case
+    from fishassim.families.case import Case
 
 TABLES = ("parameters", "states", "summary", "derived", "fitted")
 _RECORDED = (

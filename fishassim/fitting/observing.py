@@ -11,16 +11,17 @@ from numpy.typing import NDArray
 
 from fishassim import runtime
 from fishassim.errors import InputError
+from fishassim.families.case import Case
+from fishassim.families.continuous.trust import continuous_trust
+from fishassim.families.estimators import CONTINUOUS_OBSERVERS
+from fishassim.families.request import Request
+from fishassim.families.stages.problem import ObserverProblem
+from fishassim.families.stages.trust import discrete_trust
 from fishassim.filters import Smoother
 from fishassim.fitting import draws, results, verdicts
-from fishassim.fitting.case import Case
 from fishassim.fitting.cases import build_case
-from fishassim.fitting.estimators import CONTINUOUS_OBSERVERS
 from fishassim.fitting.fit import Fit
-from fishassim.fitting.trust import continuous_trust, discrete_trust
-from fishassim.inference.stages import ObserverProblem
-from fishassim.io.request import Request
-from fishassim.io.run_folder import plain
+from fishassim.io.runs.run_folder import plain
 from fishassim.models.estimate import Estimate, Estimator, Status
 
 

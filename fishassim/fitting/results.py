@@ -7,15 +7,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fishassim.fitting.case import Case
-from fishassim.fitting.priors import prior_text
-from fishassim.io.request import Request
-from fishassim.io.run_folder import plain
+from fishassim.families.case import Case
+from fishassim.families.priors import prior_text
+from fishassim.families.request import Request
+from fishassim.io.runs.run_folder import plain
 
 Z95 = 1.959963984540054
 STATES = ("abundance", "biomass", "f")
 SUMMARY = ("ssb", "recruitment", "fbar", "total_biomass", "catch")
 DERIVED = ("total_abundance", "b_over_bmsy", "f_over_fmsy", "p1_by_year")
+# What stands for the size of the stock, in order of preference.
+STOCK_SIZES = ("ssb", "total_biomass", "total_abundance")
 BOUNDS = ["estimate", "lower", "upper"]
 PARAMETER_COLUMNS = ["parameter", "estimate", "sd", "lower", "upper", "ess_bulk", "r_hat"]
 # Each value is an array whose first axis is estimate, lower, upper.

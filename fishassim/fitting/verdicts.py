@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fishassim.fitting.case import Case
-from fishassim.fitting.priors import family
+from fishassim.errors import listed
+from fishassim.families.case import Case
+from fishassim.families.priors import family
 from fishassim.inference.mode import Mode
 from fishassim.inference.sampling import MAX_R_HAT, MIN_ESS, Chains
-from fishassim.io.tables import listed
 
 # A posterior that has hardly moved, and keeps this share of its prior's spread, has learnt little.
 UNINFORMED = 0.8

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fishassim.io.lowestoft_folder import read_lowestoft
-from fishassim.io.series import CatchSeries
-from fishassim.io.stock import Stock
+from fishassim.io.stocks.lowestoft_folder import read_lowestoft
+from fishassim.io.stocks.stock import Stock
+from fishassim.io.tables.series import CatchSeries
 
 __all__ = ["example_stock", "fao_horse_mackerel", "ices_cod"]
 

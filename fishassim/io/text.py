@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from fishassim.errors import InputError
-from fishassim.io.limits import within_limit
+from fishassim.limits import within_limit
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

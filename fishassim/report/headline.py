@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fishassim.fitting.stored_draws import flat_draws
+from fishassim.io.runs.stored_draws import flat_draws
 from fishassim.report.canvas import TITLES, stock_size, unit, yearly
 
 

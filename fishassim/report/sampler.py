@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from fishassim.fitting.stored_draws import flat_draws
+from fishassim.io.runs.stored_draws import flat_draws
 from fishassim.report import canvas
 from fishassim.report.canvas import BLUE, ORANGE, label, panels, plot
 

@@ -7,9 +7,9 @@ from scipy.stats import norm
 
 import fishassim as fa
 from fishassim.comparison import scores
+from fishassim.comparison.named_scenarios import SCENARIOS
 from fishassim.comparison.request import prepare_study
 from fishassim.comparison.scenario import from_settings
-from fishassim.io.scenarios import SCENARIOS
 from fishassim.models import Estimate, Estimator, LinearGaussianModel
 
 WALK = LinearGaussianModel([[1.0]], [[0.01]], [[1.0]], [[0.04]], [10.0], [[0.01]])

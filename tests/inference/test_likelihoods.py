@@ -11,11 +11,11 @@ from numpyro.infer.util import log_density
 
 import fishassim as fa
 from experiments import continuous_recovery
+from fishassim.families.stages.problem import _decorrelate
 from fishassim.fitting.cases import build_case
 from fishassim.fitting.estimation import starting_points
+from fishassim.fitting.request import prepare
 from fishassim.inference.mode import evaluate
-from fishassim.inference.stages import _decorrelate
-from fishassim.io.request import prepare
 from tests.helpers import finite_differences, schaefer_table
 
 COD = fa.datasets.ices_cod()

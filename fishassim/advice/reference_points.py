@@ -1,0 +1,135 @@
+"""Per-recruit and maximum sustainable yield reference points, with their uncertainty."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+from numpy.typing import NDArray
+
+from fishassim import runtime
+from fishassim.families.regime import Regime, recent, regimes
+from fishassim.fitting.fit import Fit
+from fishassim.fitting.results import central
+from fishassim.io.runs.stored_draws import flat_draws, positions_of
+from fishassim.models.arrays import Scalar
+from fishassim.settings.forecast import ForecastSettings
+
+COLUMNS = ["point", "estimate", "lower", "upper", "note"]
+_DRAWS = 400
+
+
+def _first_fall(function: Callable[[Scalar], Scalar], limit: Scalar) -> Scalar:
+    """The least F at which a function falls through zero, or NaN if it never does."""
+    grid = limit * jnp.geomspace(1e-4, 0.999, 48)
+    positive = jax.vmap(function)(grid) > 0
+    falls = positive[:-1] & ~positive[1:]
+
+    def halve(_: Array, bracket: tuple[Scalar, Scalar]) -> tuple[Scalar, Scalar]:
+        middle = sum(bracket) / 2
+        above = function(middle) > 0  # type: ignore[arg-type]
+        return jnp.where(above, middle, bracket[0]), jnp.where(above, bracket[1], middle)
+
+    low, high = jax.lax.fori_loop(0, 30, halve, (grid[falls.argmax()], grid[falls.argmax() + 1]))
+    return jnp.where(falls.any(), (low + high) / 2, jnp.nan)
+
+
+def _slope(function: Callable[[Scalar], Scalar]) -> Callable[[Scalar], Scalar]:
+    return lambda f: jax.jvp(function, (f,), (jnp.ones_like(f),))[1]
+
+
+@runtime.jit_quickly
+def _points(batch: Regime, share: float) -> dict[str, Array]:
+    def one(regime: Regime) -> dict[str, Array]:
+        slope, zero = _slope(lambda f: regime.per_recruit(f)[0]), jnp.zeros(())
+        unfished = regime.per_recruit(zero)[1]
+        rates = {
+            "Fmax": _first_fall(slope, regime.max_f),
+            "F0.1": _first_fall(lambda f: slope(f) - slope(zero) / 10, regime.max_f),
+            "F%": _first_fall(lambda f: regime.per_recruit(f)[1] - share * unfished, regime.max_f),
+        }
+        points = rates | {"SPR unfished": unfished}
+        for name, f in rates.items():
+            points[f"YPR at {name}"], points[f"SPR at {name}"] = regime.per_recruit(f)
+        if (curve := regime.curve) is None:
+            return points
+
+        def sustained(f: Scalar) -> Array:
+            per_recruit = jnp.stack(regime.per_recruit(f))
+            return per_recruit * curve.equilibrium(per_recruit[1])
+
+        fmsy = _first_fall(_slope(lambda f: sustained(f)[0]), regime.max_f)
+        msy, bmsy = jnp.where(jnp.isnan(fmsy), jnp.nan, sustained(fmsy))
+        return points | {"Fmsy": fmsy, "Bmsy": bmsy, "MSY": msy}
+
+    return jax.vmap(one)(batch)
+
+
+def point_estimates(fit: Fit, quantity: str) -> NDArray:
+    """A quantity's estimates by year, or by year and class."""
+    table = next(
+        t for t in (fit.states, fit.summary, fit.derived) if (t.quantity == quantity).any()
+    )
+    values = table[table.quantity == quantity].estimate.to_numpy()
+    return values.reshape(len(fit.data.years), -1) if table is fit.states else values
+
+
+def reference_points(fit: Fit, settings: ForecastSettings) -> pd.DataFrame:
+    """Estimates are at the fit's own; bounds are over the draws in which a point exists."""
+    if "MSY" in fit.posterior["posterior"]:
+        table = fit.parameters.set_index("parameter").loc[["Fmsy", "Bmsy", "MSY"]]
+        return table.rename_axis("point").reset_index().assign(note="")[COLUMNS]
+    case, posterior = fit._case, fit.posterior["posterior"]
+    parameters, everywhere = case.problem.parameters, np.ones(len(case.years), bool)
+    years = recent(settings.reference_years, everywhere)
+    catch_years = recent(
+        settings.reference_years, everywhere if case.catch_years is None else case.catch_years
+    )
+    drawn = positions_of(parameters, posterior)
+    middle = (
+        fit.details["mode"]["position"]
+        if fit.settings["method"] == "mode"
+        else np.median(drawn, axis=0)
+    )
+    chosen = np.linspace(0, len(drawn) - 1, _DRAWS).astype(int)
+    fishing = years @ np.concatenate(
+        [point_estimates(fit, "f")[None], flat_draws(posterior, "f")[chosen]]
+    )
+    batch = regimes(case.problem, np.vstack([middle, drawn[chosen]]), fishing, years, catch_years)
+    points = jax.device_get(_points(batch, settings.spr_percent / 100))
+    recruits = np.vstack(
+        [
+            point_estimates(fit, "recruitment")[-len(years) + 1 :],
+            flat_draws(posterior, "recruitment")[chosen, 1:],
+        ]
+    )
+    points["SSB at F%"] = points["SPR at F%"] * (
+        recruits @ recent(settings.reference_years, everywhere[1:])
+    )
+    order = ["Fmsy", "Bmsy", "MSY", "Fmax", "F0.1", "F%", "SSB at F%", "SPR unfished"]
+    order += [f"{what} at {name}" for name in ("Fmax", "F0.1", "F%") for what in ("YPR", "SPR")]
+    rows = [
+        _row(name.replace("F%", f"F{settings.spr_percent:g}%"), points.get(name)) for name in order
+    ]
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _row(name: str, values: NDArray | None) -> list:
+    if values is None:
+        return [name, np.nan, np.nan, np.nan, "Does not exist: the fit has no stock-recruit curve."]
+    share = np.isfinite(values[1:]).mean()
+    if np.isnan(values[0]):
+        cause = (
+            "yield has no maximum" if name.endswith(("max", "msy", "MSY")) else "no F reaches it"
+        )
+        return [
+            name,
+            np.nan,
+            np.nan,
+            np.nan,
+            f"Does not exist: {cause} (it exists in {share:.0%} of draws).",
+        ]
+    note = "" if share == 1 else f"Exists in only {share:.1%} of draws; the bounds are over those."
+    return [name, values[0], *central(values[1:])[1:], note]

@@ -1,1 +1,0 @@
-"""From a fit to diagnostics, reference points and advice."""

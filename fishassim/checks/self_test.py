@@ -1,0 +1,57 @@
+"""Can the model recover the stock from its own simulations?"""
+
+import numpy as np
+
+from fishassim.checks.refits import Finding, Refitter, graded
+from fishassim.inference.problem import LatentProblem, draw_outputs, draw_simulations
+
+
+def self_test(refitter: Refitter) -> Finding:
+    """Simulate data from the fit, fit them, and see whether the stock comes back."""
+    problem, mode, size, count = (
+        refitter.problem,
+        refitter.mode,
+        refitter.size,
+        refitter.settings.simulations,
+    )
+    positions = np.tile(mode.position, (count, 1))
+    if isinstance(
+        problem, LatentProblem
+    ):  # A random walk in F would wander off; keep the fitted path.
+        twins = draw_outputs(problem, positions, np.tile(mode.path, (count, 1, 1)), refitter.seed)
+        twins["observations"] = twins["replicated"]
+    else:
+        twins = draw_simulations(problem, positions, None, refitter.seed)
+    seen, errors = np.isfinite(refitter.observations), []
+    for observations, truth in zip(twins["observations"], twins[size], strict=True):
+        if (
+            np.isfinite(observations[seen]).all()
+            and (refit := refitter.refit(np.where(seen, observations, np.nan))).converged
+        ):
+            errors.append(np.log(refit.outputs[size][-5:].sum() / truth[-5:].sum()))
+    errors = [error for error in errors if np.isfinite(error)]
+    lost = (
+        f" {count - len(errors)} of {count} could not be simulated or fitted."
+        if len(errors) < count
+        else ""
+    )
+    if len(errors) < max(3, count / 2):
+        return Finding(
+            "fail",
+            "The model cannot fit most of its own simulations." + lost,
+            {"fitted": len(errors)},
+        )
+    bias, spread = np.mean(errors), np.std(errors, ddof=1)
+    clear = abs(bias) > 3 * spread / len(errors) ** 0.5
+    sentence = (
+        f"On its own simulations the last five years' {size} is off by {np.expm1(bias):+.1%} on"
+        f" average (sd {spread:.1%})."
+    )
+    verdict = graded(
+        clear and abs(bias) > 0.2, (clear and abs(bias) > 0.1) or len(errors) < 0.8 * count
+    )
+    return Finding(
+        verdict,
+        sentence + lost,
+        {"bias": np.expm1(bias), "log_errors": errors, "fitted": len(errors)},
+    )

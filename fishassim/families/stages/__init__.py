@@ -1,0 +1,1 @@
+"""Discrete stages or ages."""

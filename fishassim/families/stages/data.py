@@ -1,0 +1,165 @@
+"""Checking a table against the stage model's settings, and turning it into arrays."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fishassim.errors import InputError, listed, suggest
+from fishassim.io.tables.classes import ages_of
+from fishassim.io.tables.series import CatchSeries
+
+OBSERVERS = ("total-catch", "first-class")
+
+
+def settled(data: CatchSeries, settings: Any, method: str) -> Any:
+    """The settings with the defaults that depend on the data filled in."""
+    if data.years.dtype.kind == "f":
+        raise InputError(
+            "The stage model steps by whole years. Head the column 'year', or set model=continuous."
+        )
+    classes = tuple(label.lower() for label in settings.classes or data.classes)
+    if not classes:
+        raise InputError(
+            f"{data.name} names no classes. Give f_CLASS columns, or set classes, as in "
+            """--set 'classes=["juvenile", "adult"]'."""
+        )
+    if len(set(classes)) < len(classes) or (data.classes and classes != data.classes):
+        raise InputError(
+            "Setting 'classes' must name each class once, as the table does:"
+            f" {listed(list(data.classes))}."
+        )
+    ages = ages_of(classes)
+    structure = settings.structure or ("ages" if ages and data.by_class("p") is None else "stages")
+    if structure == "ages" and ages and np.any(np.diff(ages) != 1):
+        raise InputError(
+            f"The ages {listed(ages)} are not consecutive. Add those between, or set"
+            " structure=stages."
+        )
+    if settings.maturity is not None and len(settings.maturity) != len(classes):
+        raise InputError(
+            f"Setting 'maturity' has {len(settings.maturity)} values for {len(classes)} classes."
+            " Give one for each."
+        )
+    if settings.catch_equation == "harvest-ratio" and settings.season != 1:
+        raise InputError("Setting 'season' has no effect on a harvest ratio. Remove it.")
+    by_class = any(name.startswith("M[") for name in settings.priors)
+    if by_class and settings.shared_mortality:
+        raise InputError(
+            "M is given by class, but shared_mortality is true. Give M alone, or set it false."
+        )
+    positive = method in ("ensemble", "particle") or (
+        structure == "ages" and method == "first-class"
+    )
+    return settings.model_copy(
+        update={
+            "classes": list(classes),
+            "structure": structure,
+            "shared_mortality": (
+                not by_class if settings.shared_mortality is None else settings.shared_mortality
+            ),
+            "recruitment_noise": (
+                settings.recruitment_noise or ("lognormal" if positive else "normal")
+            ),
+        }
+    )
+
+
+def complete(data: CatchSeries, quantity: str) -> NDArray | None:
+    """A by-class quantity that may be absent, but may have no holes."""
+    table = data.by_class(quantity)
+    for row, column in [] if table is None else np.argwhere(np.isnan(table))[:1]:
+        raise InputError(
+            f"{quantity}_{data.classes[column]} is missing in {data.years[row]:g}. Fill it in."
+        )
+    return table
+
+
+def fishing_table(data: CatchSeries, classes: int, warnings: list[str]) -> NDArray:
+    """F, or effort for each class. Only a year without any catch may lack it."""
+    table, name = data.by_class("f"), "F"
+    if table is None:
+        if "effort" not in data.columns:
+            raise InputError(
+                f"{data.name} has neither effort nor f_CLASS columns, and this model needs one."
+                " With catch and an index use model=schaefer; with catch at age and surveys use"
+                " `assess`."
+            )
+        table, name = np.repeat(data.columns["effort"][:, None], classes, axis=1), "effort"
+    catch = data.by_class("catch")
+    catch = data.total_catch[:, None] if catch is None else catch
+    holes = np.isnan(table).any(axis=1)
+    if (needed := holes & np.isfinite(catch).any(axis=1)).any() or holes.all():
+        raise InputError(
+            f"{name} is missing in {listed(data.years[needed].tolist())}, where there is catch."
+            " Fill it in."
+        )
+    if holes.any():
+        warnings.append(
+            f"{name} is missing in {listed(data.years[holes].tolist())}, and is interpolated."
+        )
+        table = np.column_stack(
+            [np.interp(data.years, data.years[~holes], c[~holes]) for c in table.T]
+        )
+    fished = table > 0 if catch.shape[1] == classes else (table > 0).any(axis=1, keepdims=True)
+    for row, column in np.argwhere((catch > 0) & ~fished)[:1]:
+        which = f"catch_{data.classes[column]}" if catch.shape[1] > 1 else "catch"
+        raise InputError(
+            f"{which} is positive in {data.years[row]:g}, but {name} is zero. Correct one of them."
+        )
+    if not (catch > 0).any():
+        raise InputError(f"{data.name} has no positive catch, so it says nothing of the stock.")
+    return table
+
+
+def check_observer_data(data: CatchSeries, method: str, first_fishing: NDArray) -> None:
+    """An observer needs the catch that it uses, and class 1 in that catch, in every year."""
+    by_class, cure = (
+        data.by_class("catch"),
+        "Use the Kalman form ('kalman' or 'extended'), which needs neither.",
+    )
+    if method == "first-class" and by_class is None:
+        raise InputError(
+            "The first-class observer needs catch_CLASS columns. With total catch alone use"
+            " 'total-catch'."
+        )
+    if not first_fishing.any():
+        raise InputError(
+            f"The first class has zero catchability or F in every year, so the {method} observer"
+            " cannot see its recruits. Start the classes at the first fished one, or use 'kalman'"
+            " or 'extended'."
+        )
+    used = by_class[:, 0] if method == "first-class" and by_class is not None else data.total_catch
+    for flagged, fault in [
+        (np.isnan(used), "Catch is missing"),
+        (first_fishing == 0, "The first class is not fished"),
+    ]:
+        if flagged.any():
+            years = listed(data.years[flagged].tolist())
+            raise InputError(
+                f"{fault} in {years}. The {method} observer needs a catch and a fished first class"
+                f" every year. {cure}"
+            )
+
+
+def index_rows(data: CatchSeries, settings: Any) -> NDArray:
+    """For each index, 1 on the classes that it counts: those set, its namesake, or all."""
+    for name, labels in settings.index_classes.items():
+        if name not in data.indices:
+            raise InputError(
+                f"Setting 'index_classes': there is no index '{name}'."
+                f" {suggest(name, data.indices)}"
+            )
+        for label in set(labels) - set(settings.classes):
+            raise InputError(
+                f"Setting 'index_classes': there is no class '{label}'."
+                f" {suggest(label, settings.classes)}"
+            )
+    counted = [
+        settings.index_classes.get(name)
+        or ([name] if name in settings.classes else settings.classes)
+        for name in data.indices
+    ]
+    return np.array([np.isin(settings.classes, labels) for labels in counted], float).reshape(
+        -1, len(settings.classes)
+    )

@@ -1,0 +1,57 @@
+"""The settings of the discrete stage model."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+from pydantic import Field
+
+from fishassim.limits import LIMITS
+from fishassim.settings.schema import Label, Parametric, Sampling, Share
+
+Curve = Literal[
+    "constant",
+    "beverton-holt",
+    "ricker",
+    "power",
+    "shepherd",
+    "deriso-schnute",
+    "saila-lorda",
+    "depensatory",
+]
+
+
+class Stages(Parametric):
+    model: Literal["stages"] = "stages"
+    classes: list[Label] | None = Field(default=None, min_length=1, max_length=LIMITS["classes"])
+    structure: Literal["ages", "stages"] | None = None
+    plus_group: bool = True
+    catch_equation: Literal["baranov", "season", "pulse", "harvest-ratio"] = "baranov"
+    season: float = Field(default=1.0, gt=0, le=1)
+    catch_in: Literal["numbers", "weight"] = "numbers"
+    maturity: list[Share] | None = None
+    shared_mortality: bool | None = None
+    index_classes: dict[str, list[Label]] = {}
+    recruitment: Curve | Callable[..., Any] = "constant"
+    recruitment_noise: Literal["normal", "lognormal"] | None = None
+
+
+class ObserveStages(Stages):
+    estimator: Literal[
+        "total-catch",
+        "first-class",
+        "kalman",
+        "extended",
+        "iterated",
+        "unscented",
+        "ensemble",
+        "particle",
+    ] = "total-catch"
+    smooth: bool = False
+
+
+class CalibrateStages(Stages, Sampling):
+    backbone: Literal[
+        "total-catch", "first-class", "kalman", "extended", "iterated", "unscented"
+    ] = "extended"
+    errors: Literal["normal", "student-t"] = "normal"
+    drift: bool = False

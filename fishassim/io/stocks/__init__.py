@@ -1,0 +1,1 @@
+"""Catch-at-age data: Lowestoft folders, long tables and SAM's files."""

@@ -1,0 +1,161 @@
+"""A stock as a folder of Lowestoft files: finding them, reading them, writing them."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from fishassim.errors import InputError
+from fishassim.io.stocks.lowestoft import format_rows, read_matrix, read_surveys
+from fishassim.io.stocks.stock import Stock, assemble
+from fishassim.io.text import read_lines
+
+# Each role's file code, and its usual names, of which the first is the one that we write.
+_ROLES = {
+    "catch": (2, "cn canum caa"),
+    "catch_weight": (3, "cw weca"),
+    "stock_weight": (4, "sw west"),
+    "natural_mortality": (5, "nm natmor natmort"),
+    "maturity": (6, "mo matprop mat"),
+    "f_before_spawning": (7, "pf fprop"),
+    "m_before_spawning": (8, "pm mprop"),
+    "landed_fraction": (1, "lf"),
+    "landed_weight": (3, "lw"),
+    "discard_weight": (3, "dw"),
+    "surveys": (0, "survey surveys fleet fleets tun tuning tu"),
+}
+# An index file lists total landings first, and two files for VPA's terminal F before the surveys.
+_INDEX_ORDER = (None, *list(_ROLES)[:7], None, None, "surveys")
+_SUFFIXES = ("", ".dat", ".txt", ".vpa", ".low", ".ind", ".idx", ".ndx", ".tun")
+
+
+def read_lowestoft(path: str | Path, *, encoding: str | None = None) -> Stock:
+    """Read a folder of Lowestoft files, or the index file that lists them."""
+    path, notes = Path(path), list[str]()
+    folder = path if path.is_dir() else path.parent
+    files = sorted(f for f in folder.iterdir() if f.is_file() and not f.name.startswith("."))
+    if path.is_dir():
+        indexes = [f for f in files if re.search(r"index|idx|ndx|ind\b|low\b", f.name.lower())]
+        indexes = [f for f in indexes if f.suffix.lower() in _SUFFIXES and is_index(f)]
+        if len(indexes) > 1:
+            raise InputError(
+                f"{path} has two index files, {indexes[0].name} and {indexes[1].name}. Name one."
+            )
+    else:
+        indexes = [path]
+    found = _from_index(indexes[0], files, encoding) if indexes else {}
+    found = _by_name(folder, files, found)
+    if unused := [f.name for f in files if f not in (*found.values(), *indexes)]:
+        notes.append(f"Files in the folder that were not used: {', '.join(unused)}.")
+    surveys = read_surveys(found.pop("surveys"), notes, encoding) if "surveys" in found else []
+    tables = {role: read_matrix(file, notes, encoding) for role, file in found.items()}
+    home = folder.resolve()
+    name = home.parent.name if home.name.lower() in ("input", "data") else home.name
+    cure = (
+        f"Put it in {folder} under its usual name: cn.dat or CANUM for catch, nm.dat or NATMOR, "
+        "mo.dat or MATPROP, sw.dat or WEST."
+    )
+    return assemble(name, tables, surveys, notes, cure)
+
+
+def _listed_names(path: Path, encoding: str | None = None) -> list[str]:
+    """The file names in an index, without the folders of the computer that it came from."""
+    lines = [line.strip().strip('"') for line in read_lines(path, [], encoding)[1:]]
+    entries = [line for line in lines if line and not re.fullmatch(r"#.*|[\d\s]+", line)]
+    return [re.split(r"[\\/:]", entry)[-1] for entry in entries]
+
+
+def is_index(path: Path) -> bool:
+    try:
+        names = _listed_names(path)
+    except InputError:
+        return False
+    beside = {file.name.lower() for file in path.parent.iterdir()}
+    return sum(name.lower() in beside for name in names) >= 3
+
+
+def _from_index(index: Path, files: list[Path], encoding: str | None) -> dict[str, Path]:
+    by_name = {file.name.lower(): file for file in files}
+    names, found = _listed_names(index, encoding), dict[str, Path]()
+    for place, name in enumerate(names):
+        file = by_name.get(name.lower())
+        role = _role(name, "") or (_INDEX_ORDER[place] if place < 8 else None)
+        if role is None and file is not None and place >= 8 and _holds_surveys(file):
+            role = "surveys"
+        if role is None or (file is None and not name.strip("*-")):
+            continue
+        if file is None:
+            raise InputError(f"{index} lists {name}, which is not in {index.parent}. Put it there.")
+        if found.setdefault(role, file) != file:
+            raise InputError(_two_candidates(index, role, found[role], file))
+    return found
+
+
+def _holds_surveys(file: Path) -> bool:
+    return any(re.fullmatch(r"\s*1\d\d\s*", line) for line in read_lines(file, [])[1:2])
+
+
+def _role(name: str, prefix: str) -> str | None:
+    """A name's role. Two letters count only after a separator or the catch file's own prefix."""
+    path = Path(name.lower())
+    stem = path.stem if path.suffix in _SUFFIXES else path.name
+    for role, (_, usual) in _ROLES.items():
+        for ending in usual.split():
+            before = stem.removesuffix(ending)
+            apart = before in ("", prefix) or not before[-1].isalpha() or len(ending) > 3
+            if stem.endswith(ending) and (apart or role == "catch"):
+                return role
+    return "surveys" if path.suffix == ".tun" else None
+
+
+def _by_name(folder: Path, files: list[Path], listed: dict[str, Path]) -> dict[str, Path]:
+    """Add, to the files that an index listed, those known by their names."""
+    found = dict(listed)
+    catch = listed.get("catch") or next((f for f in files if _role(f.name, "") == "catch"), None)
+    prefix = re.sub(r"(cn|canum|caa)$", "", catch.stem.lower()) if catch else ""
+    for file in files:
+        role = _role(file.name, prefix)
+        if (
+            role
+            and role not in listed
+            and file not in listed.values()
+            and found.setdefault(role, file) != file
+        ):
+            raise InputError(_two_candidates(folder, role, found[role], file))
+    return found
+
+
+def _two_candidates(place: Path, role: str, first: Path, second: Path) -> str:
+    what = role.replace("_", " ")
+    return f"{place}: both {first.name} and {second.name} could be the {what} file. Move one away."
+
+
+def write_lowestoft(stock: Stock, folder: str | Path) -> None:
+    """Write a stock under the usual names. Existing files are never replaced."""
+    folder, years, texts = Path(folder), stock.years, {}
+    caught = (years >= stock.catch_years[0]) & (years <= stock.catch_years[1])
+    catch = stock.catch[caught][:, np.isin(stock.ages, stock.catch_ages)]
+    for role, values in ({"catch": catch} | stock.biology).items():
+        rows, ages = (years[caught], stock.catch_ages) if role == "catch" else (years, stock.ages)
+        header = [f"1 {_ROLES[role][0]}", f"{rows[0]} {rows[-1]}", f"{ages[0]} {ages[-1]}", "1"]
+        texts[role] = header + format_rows(values)
+    if stock.surveys:
+        texts["surveys"] = [str(100 + len(stock.surveys))]
+    for survey in stock.surveys:
+        seen = np.flatnonzero(np.isfinite(survey.values).any(axis=1))
+        first, last = (seen[0], seen[-1]) if len(seen) else (0, 0)
+        ages = survey.ages or (-1,)
+        texts["surveys"] += [
+            survey.name,
+            f"{years[first]} {years[last]}",
+            f"1 1 {survey.timing!r} {survey.timing!r}",
+            f"{ages[0]} {ages[-1]}",
+            *(f"1 {row}" for row in format_rows(survey.values[first : last + 1])),
+        ]
+    paths = {role: folder / f"{_ROLES[role][1].split()[0]}.dat" for role in texts}
+    if taken := [path for path in paths.values() if path.exists()]:
+        raise InputError(f"{taken[0]} exists. Write to an empty folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for role, lines in texts.items():
+        title = f"{' '.join(stock.name.split())}: {role.replace('_', ' ')}"
+        paths[role].write_text("\n".join([title, *lines, ""]), encoding="utf-8")

@@ -1,0 +1,50 @@
+"""The settings of `forecast`."""
+
+from typing import Any, Literal
+
+from pydantic import Field, model_validator
+
+from fishassim.errors import InputError
+from fishassim.limits import LIMITS
+from fishassim.settings.schema import Strict
+
+TARGETS = ("f", "f_multiplier", "catch", "next_ssb", "rule")
+
+
+class Target(Strict):
+    """One year's aim. `rule` is the F that the ICES hockey stick gives above its trigger."""
+
+    year: int
+    f: float | None = Field(default=None, ge=0)
+    f_multiplier: float | None = Field(default=None, ge=0)
+    catch: float | None = Field(default=None, ge=0)
+    next_ssb: float | None = Field(default=None, ge=0)
+    rule: float | None = Field(default=None, ge=0)
+
+    @model_validator(mode="after")
+    def _one_aim(self) -> Any:
+        if sum(getattr(self, kind) is not None for kind in TARGETS) != 1:
+            raise InputError(
+                f"The target for {self.year} must give exactly one of {', '.join(TARGETS)}."
+            )
+        return self
+
+    @property
+    def aim(self) -> tuple[str, float]:
+        return next(
+            (kind, getattr(self, kind)) for kind in TARGETS if getattr(self, kind) is not None
+        )
+
+
+class ForecastSettings(Strict):
+    targets: list[Target] = []
+    intermediate_years: int = Field(default=1, ge=0, le=5)
+    years: int = Field(default=3, ge=1, le=100)
+    blim: float | None = Field(default=None, gt=0)
+    btrigger: float | None = Field(default=None, gt=0)
+    recruitment: Literal["resample", "model"] | None = None
+    recruitment_years: int = Field(default=10, ge=1)
+    average_years: int = Field(default=5, ge=1)
+    reference_years: int = Field(default=15, ge=1)
+    spr_percent: float = Field(default=35.0, gt=0, lt=100)
+    simulations: int = Field(default=4000, ge=100, le=LIMITS["draws"])

@@ -1,0 +1,71 @@
+"""The settings that every family of models shares."""
+
+import math
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
+
+from fishassim.errors import InputError
+from fishassim.limits import LIMITS
+from fishassim.settings.prior_text import parse_prior
+
+Share = Annotated[float, Field(ge=0, le=1)]
+Label = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class Reading(Strict):
+    """How the source is read. These are spent once the data are in hand."""
+
+    decimal: Literal["point", "comma"] | None = None
+    encoding: str | None = None
+    sheet: Label | None = None
+    as_published: bool | None = None
+    corrections: bool | None = None
+
+
+class Parametric(Strict):
+    priors: dict[str, Any] = {}
+
+    @field_validator("priors")
+    @classmethod
+    def _readable(cls, priors: dict[str, Any]) -> dict[str, Any]:
+        checked = {}
+        for name, prior in priors.items():
+            value: Any = parse_prior(prior, name) if isinstance(prior, str) else prior
+            if (
+                hasattr(value, "__float__")
+                and not isinstance(value, bool)
+                and not getattr(value, "ndim", 0)
+            ):
+                prior = _fixed(name, float(value))
+            elif not isinstance(prior, str) and not hasattr(prior, "log_prob"):
+                raise InputError(
+                    f"{name} is {str(prior)[:60]}. Give one number to fix it, or a prior such as "
+                    '"Beta(2, 8)". Name a single class in brackets, as in "M[mature]".'
+                )
+            checked[name] = prior
+        return checked
+
+
+def _fixed(name: str, value: float) -> float:
+    if re.fullmatch(r"p\d*", name) and not 0 <= value <= 1:
+        raise InputError(
+            f"{name} is {value:g}. It is a share of a class, so give it between 0 and 1."
+        )
+    if not math.isfinite(value) or (value < 0 and "correlation" not in name):
+        raise InputError(f"{name} is {value:g}. Give it a finite value, zero or more.")
+    return value
+
+
+class Sampling(Parametric):
+    method: Literal["nuts", "mode"] = "nuts"
+    chains: int = Field(default=4, ge=1, le=LIMITS["chains"])
+    warmup: int = Field(default=500, ge=10, le=LIMITS["draws"])
+    draws: int = Field(default=1000, ge=10, le=LIMITS["draws"])
+    max_draws: int | None = Field(default=None, ge=10, le=LIMITS["draws"])
+    target_accept: float = Field(default=0.9, gt=0, lt=1)

@@ -1,0 +1,161 @@
+import errno
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import fishassim as fa
+from fishassim.io.runs import run_folder
+
+RELEASED = Path(__file__).parents[1] / "runs_format_1"
+
+
+def contents(folder):
+    return {
+        path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()
+    }
+
+
+@pytest.fixture
+def run(tmp_path):
+    return shutil.copytree(RELEASED / "calibrate", tmp_path / "run")
+
+
+def test_the_layout_is_the_contract(cod_run):
+    heads = {
+        name: (cod_run / f"{name}.csv").read_text().partition("\n")[0]
+        for name in ("parameters", "states", "summary")
+    }
+    assert heads == {
+        "parameters": "parameter,estimate,sd,lower,upper,ess_bulk,r_hat",
+        "states": "year,quantity,class,estimate,lower,upper",
+        "summary": "year,quantity,estimate,lower,upper",
+    }
+    record = json.loads((cod_run / "run.json").read_text(encoding="utf-8"))
+    assert {
+        "format_version",
+        "versions",
+        "settings",
+        "seed",
+        "input_hash",
+        "converged",
+        "divergences",
+        "warnings",
+        "seconds",
+    } <= set(record)
+    tree = xr.load_datatree(cod_run / "posterior.nc")
+    assert tree["posterior"]["M"].dims == ("chain", "draw", "M_label")
+    assert (
+        tree["log_likelihood"]["observed"].shape[-1]
+        == tree["observed_data"]["observed"].size
+        == 110
+    )
+
+
+def test_a_saved_fit_loads_back_the_same(tmp_path):
+    fit = fa.calibrate("ices-cod", draws=20)
+    fit.save(tmp_path / "run")
+    again = fa.load(tmp_path / "run")
+    for name in ("parameters", "states", "summary", "fitted"):
+        pd.testing.assert_frame_equal(
+            getattr(again, name), getattr(fit, name), check_exact=True, check_dtype=False
+        )
+    assert again.posterior.equals(fit.posterior)
+    assert (again.settings, again.details, again.warnings) == (
+        fit.settings,
+        fit.details,
+        fit.warnings,
+    )
+    np.testing.assert_equal(again.data.columns, fit.data.columns)
+    pd.testing.assert_frame_equal(
+        fa.calibrate(again.data, settings=again.settings).parameters, fit.parameters
+    )
+
+
+@pytest.mark.parametrize("name", ["observe", "calibrate", "assess", "compare"])
+def test_format_1_opens_whole(tmp_path, name):
+    """These folders were written by the first release. Never write them again."""
+    folder = shutil.copytree(RELEASED / name, tmp_path / "run")
+    result = fa.load(folder)
+    page = fa.redraw(folder).read_text(encoding="utf-8")
+    assert "<img" in page
+    assert "could not be drawn" not in page
+    if name == "compare":
+        assert len(result.scores) == 14
+        assert len(result.sweep) == 28
+    elif name == "observe":
+        assert result.details["trust"]["trusted_from"] == 1951
+    else:
+        stored = result.checks.results["retrospective"]["mohn_rho"], result.forecast.options.catch
+        assert fa.check(result, only="retrospective", peels=2).results["retrospective"][
+            "mohn_rho"
+        ] == pytest.approx(stored[0], abs=1e-3)
+        np.testing.assert_allclose(fa.forecast(result).options.catch, stored[1], rtol=0.03)
+
+
+def test_a_newer_format_and_a_damaged_run_are_refused(run):
+    (run / "posterior.nc").write_bytes((run / "posterior.nc").read_bytes()[:999])
+    with pytest.raises(fa.InputError, match="damaged"):
+        fa.load(run)
+    (run / "run.json").write_text(json.dumps({"format_version": 2, "versions": {"fishassim": "9"}}))
+    with pytest.raises(fa.InputError, match="Upgrade"):
+        fa.load(run)
+
+
+def test_force_replaces_a_run_and_never_a_users_files(run, tmp_path):
+    (run / "notes").mkdir()
+    (run / "notes" / "summary.csv").write_text("mine")
+    fit = fa.load(RELEASED / "observe")
+    with pytest.raises(fa.InputError, match="--force"):
+        fit.save(run)
+    fit.save(run, force=True)
+    assert (run / "notes" / "summary.csv").read_text() == "mine"
+    assert not (run / "checks.json").exists()
+    (run / "notes" / "run.json").write_text("{}")
+    with pytest.raises(fa.InputError, match="not a run folder"):
+        fit.save(run / "notes", force=True)
+    assert [path.name for path in tmp_path.iterdir()] == ["run"]
+
+
+@pytest.mark.parametrize(
+    "fault", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left on device")]
+)
+def test_ctrl_c_or_a_full_disk_leaves_no_half_run(run, tmp_path, monkeypatch, fault):
+    def fail(*arguments):
+        raise fault
+
+    before, fit = contents(tmp_path), fa.load(run)
+    monkeypatch.setattr("fishassim.report.page.write_report", fail)
+    for act in (
+        lambda: fit.save(run, force=True),
+        lambda: fit.save(tmp_path / "new"),
+        lambda: fa.redraw(run),
+    ):
+        with pytest.raises(type(fault)):
+            act()
+    assert contents(tmp_path) == before
+    assert [path.name for path in tmp_path.iterdir()] == ["run"]
+
+
+@pytest.mark.parametrize("renames", [0, 1])
+def test_a_kill_at_any_moment_harms_no_earlier_run(run, tmp_path, renames):
+    script = f"""
+import os, pathlib
+from fishassim.io import run_folder
+rename, done = pathlib.Path.rename, []
+pathlib.Path.rename = lambda *a: os._exit(9) if len(done) == {renames} else done.append(rename(*a))
+with run_folder.writing(pathlib.Path({str(run)!r}), True) as scratch:
+    (scratch / "run.json").write_text("half")
+"""
+    before = contents(run)
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 9
+    run_folder.read_record(run)
+    assert contents(run) == before
+    fa.load(run).save(run, force=True)
+    assert [path.name for path in tmp_path.iterdir()] == ["run"]
