@@ -8,7 +8,6 @@ from typing import Any
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,6 +16,7 @@ from fishassim.errors import InputError, listed
 from fishassim.families.regime import Regime, recent, regimes
 from fishassim.fitting.fit import Fit
 from fishassim.io.runs.stored_draws import flat_draws, positions_of
+from fishassim.models.arrays import covariance_root
 from fishassim.models.production import FLOOR
 from fishassim.settings.forecast import ForecastSettings
 
@@ -80,9 +80,7 @@ def _process_noise(problem: Any, positions: NDArray, deviates: NDArray) -> Any:
     def one(position: Any, deviates: Any) -> Any:
         return (
             deviates
-            @ jnp.linalg.cholesky(
-                problem.model(problem.parameters.values(position)).process_noise
-            ).T
+            @ covariance_root(problem.model(problem.parameters.values(position)).process_noise).T
         )
 
     return jax.vmap(one, (0, 1), 1)(positions, deviates)

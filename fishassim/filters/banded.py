@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from fishassim.models.arrays import Matrix, Scalar, Series, Vector
+from fishassim.models.linear_algebra import solve_root
 
 
 class BandedFactor(NamedTuple):
@@ -83,19 +84,3 @@ class BandedFactor(NamedTuple):
         """Each step's own block of H^-1."""
         size = self.root.shape[1]
         return self.window_covariances()[:, -size:, -size:]
-
-
-def solve_root(matrix: Matrix, right: Matrix) -> tuple[Matrix, Matrix]:
-    """L^-1 and L^-1 right, for matrix = L L'.
-
-    Row by row in a plain loop, since at these sizes a LAPACK call costs more than the arithmetic.
-    """
-    size = len(matrix)
-    joined = jnp.concatenate([matrix, jnp.eye(size), right], axis=1)
-
-    def eliminate(j: Array, done: Matrix) -> Matrix:
-        row = joined[j] - done[:, j] @ done
-        return done.at[j].set(row * jax.lax.rsqrt(row[j]))
-
-    done = jax.lax.fori_loop(0, size, eliminate, jnp.zeros_like(joined))
-    return done[:, size : 2 * size], done[:, 2 * size :]

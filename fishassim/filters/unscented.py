@@ -9,6 +9,7 @@ from jaxtyping import Array
 
 from fishassim.filters.gaussian import GaussianFilter, Linearisation, Pass, forward
 from fishassim.models.arrays import Series, Step, Vector, as_matrix, covariance_root
+from fishassim.models.linear_algebra import solve_upper
 from fishassim.models.state_space import Gaussian, StateSpaceModel
 
 
@@ -47,7 +48,7 @@ class UnscentedKalmanFilter(GaussianFilter):
         differences = (values[1 : size + 1] - values[size + 1 :]) / (2 * reach)
         # Where the belief is certain the differences are zero, and any pivot gives slope zero.
         invertible = root + jnp.diag(jnp.diag(root) == 0)
-        slope = jax.scipy.linalg.solve_triangular(invertible.T, differences, lower=False).T
+        slope = solve_upper(invertible.T, differences).T
         missed = values - mean[None, :] - offsets @ slope.T
         scatter = missed.T @ (weights[:, None] * missed)
         return Linearisation(mean, slope, as_matrix(noise(belief.mean, step)) + scatter)

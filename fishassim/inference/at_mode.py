@@ -15,6 +15,7 @@ from fishassim.filters.laplace import PathMode, path_mode, path_sensitivity
 from fishassim.inference.mode import Mode, Point
 from fishassim.inference.problem import DirectProblem, LatentProblem, Outputs, Problem
 from fishassim.models.arrays import Series, Vector, safe_log
+from fishassim.models.linear_algebra import inverse_root
 
 
 @runtime.jit_quickly
@@ -111,8 +112,7 @@ def _latent_residuals(problem: LatentProblem, position: Vector, path: Series) ->
         # Taking this year's data back out of the state's covariance leaves their prediction's.
         precision = jnp.eye(len(error)) - slope @ mode.factor.covariances()[step] @ slope.T
         # The prediction's lower Cholesky factor is the inverse of this reversed one's transpose.
-        upper = jnp.linalg.cholesky(precision[::-1, ::-1])[::-1, ::-1]
-        residuals = jax.scipy.linalg.solve_triangular(upper, error, lower=False)
+        residuals = (inverse_root(precision[::-1, ::-1]) @ error[::-1])[::-1]
         usable = whitening.seen & mode.converged
         return jnp.where(mode.converged, mode.path, path), jnp.where(usable, residuals, jnp.nan)
 

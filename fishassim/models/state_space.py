@@ -19,6 +19,7 @@ from fishassim.models.arrays import (
     floats,
     gaussian_noise,
 )
+from fishassim.models.linear_algebra import inverse_root
 
 
 class Gaussian(NamedTuple):
@@ -103,9 +104,8 @@ class Whitening(NamedTuple):
             variance = jnp.where(seen, covariance, 1.0)
             return cls(seen * jax.lax.rsqrt(variance), jnp.log(variance) / 2, seen)
         identity = jnp.eye(len(seen))
-        root = jnp.linalg.cholesky(jnp.where(jnp.outer(seen, seen), covariance, identity))
-        inverse = jax.scipy.linalg.solve_triangular(root, identity, lower=True)
-        return cls(inverse * seen[None, :], jnp.log(jnp.diag(root)), seen)
+        inverse = inverse_root(jnp.where(jnp.outer(seen, seen), covariance, identity))
+        return cls(inverse * seen[None, :], -jnp.log(jnp.diag(inverse)), seen)
 
     def __call__(self, errors: Array) -> Array:
         if self.inverse_root.ndim == 2:

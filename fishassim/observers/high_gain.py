@@ -11,6 +11,7 @@ from fishassim.errors import InputError
 from fishassim.models import ode
 from fishassim.models.arrays import Matrix, Numbers, Scalar, Step, Vector, is_concrete
 from fishassim.models.continuous import ContinuousStageModel
+from fishassim.models.linear_algebra import solve
 from fishassim.observers.canonical import Chain, chain_gain, chain_rows, gain_matrix
 from fishassim.observers.continuous import ContinuousObserver, Signal
 
@@ -42,7 +43,7 @@ class HighGainObserver(ContinuousObserver):
             return chain.to_stages(chain_gain(self.theta, chain.size))
         stages = len(model.births)
         rows = chain_rows(model.ageing * jnp.eye(stages, k=-1), model.output(time), stages)
-        return jnp.linalg.solve(rows, chain_gain(self.theta, stages))
+        return solve(rows, chain_gain(self.theta, stages))
 
     def growth_rate(self, model: ContinuousStageModel) -> float:
         """How fast the worst small error grows near the equilibrium. Stable below zero."""

@@ -8,6 +8,7 @@ from fishassim.errors import InputError
 from fishassim.models import ode
 from fishassim.models.arrays import Matrix, Numbers, Scalar, Step, Vector, as_matrix, floats
 from fishassim.models.continuous import ContinuousStageModel
+from fishassim.models.linear_algebra import solve
 from fishassim.observers.canonical import Chain
 from fishassim.observers.continuous import ContinuousObserver, Signal
 
@@ -46,7 +47,7 @@ class KalmanLikeObserver(ContinuousObserver):
             at = state if self.extension == "none" else jnp.clip(state, 0.0, model.box())
             slope = chain.rows @ jax.jacfwd(model.field, 1)(time, at) @ to_stages
             error = signal(time) - (model.output(time) * state).sum()
-            gain = to_stages @ jnp.linalg.solve(information, first) / self.noise
+            gain = to_stages @ solve(information, first) / self.noise
             change = jnp.outer(first, first) / self.noise - information @ (
                 drive[:, None] * information
             )

@@ -1,0 +1,65 @@
+"""Small dense factorisations in plain loops. Traced code uses these, and never LAPACK.
+
+jaxlib splits a batched LAPACK call among XLA's worker threads and waits for the parts on one of
+those same threads. Once every worker waits so, nothing is left to do the parts, and the process
+hangs for ever. At our sizes a loop is also faster than the call.
+"""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from fishassim.models.arrays import Matrix, Vector
+
+
+def solve_root(matrix: Matrix, right: Matrix) -> tuple[Matrix, Matrix]:
+    """L^-1 and L^-1 right, for matrix = L L'. NaN if the matrix is indefinite."""
+    size = len(matrix)
+    joined = jnp.concatenate([matrix, jnp.eye(size), right], axis=1)
+
+    def eliminate(j: Array, done: Matrix) -> Matrix:
+        row = joined[j] - done[:, j] @ done
+        return done.at[j].set(row * jax.lax.rsqrt(row[j]))
+
+    done = jax.lax.fori_loop(0, size, eliminate, jnp.zeros_like(joined))
+    return done[:, size : 2 * size], done[:, 2 * size :]
+
+
+@jax.custom_jvp
+def inverse_root(matrix: Matrix) -> Matrix:
+    """L^-1, for matrix = L L'. Its derivatives of every order are products, with no loop."""
+    return solve_root(matrix, matrix[:, :0])[0]
+
+
+@inverse_root.defjvp
+def _inverse_root_slope(point: tuple[Matrix], change: tuple[Matrix]) -> tuple[Matrix, Matrix]:
+    inverse = inverse_root(*point)
+    whitened = inverse @ change[0] @ inverse.T
+    lower = jnp.tri(len(inverse)) - jnp.eye(len(inverse)) / 2
+    return inverse, -(lower * (whitened + whitened.T) / 2) @ inverse
+
+
+def solve_lower(lower: Matrix, right: Array) -> Array:
+    """L^-1 right, by forward substitution. `right` is a vector or a matrix."""
+
+    def substitute(j: Array, done: Array) -> Array:
+        return done.at[j].set((right[j] - lower[j] @ done) / lower[j, j])
+
+    return jax.lax.fori_loop(0, len(lower), substitute, jnp.zeros_like(right))
+
+
+def solve_upper(upper: Matrix, right: Array) -> Array:
+    return solve_lower(upper[::-1, ::-1], right[::-1])[::-1]
+
+
+def solve(matrix: Matrix, right: Vector) -> Vector:
+    """matrix^-1 right for any square matrix, by Gauss-Jordan elimination with partial pivoting."""
+    rows = jnp.arange(len(matrix))
+
+    def eliminate(j: Array, joined: Matrix) -> Matrix:
+        best = jnp.where(rows >= j, jnp.abs(joined[:, j]), -1.0).argmax()
+        pivot = joined[best] / joined[best, j]
+        joined = joined.at[best].set(joined[j])
+        return (joined - jnp.outer(joined[:, j], pivot)).at[j].set(pivot)
+
+    return jax.lax.fori_loop(0, len(matrix), eliminate, jnp.column_stack([matrix, right]))[:, -1]
