@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     )
     from fishassim.comparison.scenario import Scenario
     from fishassim.errors import InputError
+    from fishassim.families.estimators import register_estimator
     from fishassim.fitting.fit import Fit
     from fishassim.io import datasets
     from fishassim.io.stocks.lowestoft_folder import write_lowestoft
@@ -60,6 +61,7 @@ __all__ = [
     "read_stock",
     "read_table",
     "redraw",
+    "register_estimator",
     "write_lowestoft",
 ]
 _MODULES = {name: name for name in ("filters", "inference", "models", "observers")} | {
@@ -74,6 +76,7 @@ _HOMES = {
     "Stock": "io.stocks.stock",
     "read_stock": "io.stocks.stock_tables",
     "read_table": "io.tables.reader",
+    "register_estimator": "families.estimators",
     "write_lowestoft": "io.stocks.lowestoft_folder",
 }
 

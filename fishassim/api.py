@@ -117,7 +117,7 @@ def numpyro_model(source: Any, *, settings: Source = None, **overrides: Any) -> 
     Hand it to NumPyro's `MCMC` or `SVI`. Called with `predict=True`, as `Predictive` can, it also
     records the reported quantities and "replicated" observations.
     """
-    from fishassim.fitting.cases import build_case
+    from fishassim.families.table import build_case
     from fishassim.inference.problem import numpyro_function
     from fishassim.io.stocks.stock import Stock
 

@@ -11,6 +11,7 @@ LIMITS = {
     "chains": 64,
     "draws": 100_000,
     "stored values": 500_000_000,
+    "simulated values": 200_000_000,
     "replicates": 1_000_000,
 }
 

@@ -22,16 +22,19 @@ HOMES = {
     "assessment.regime": "families.regime",
     "assessment.residuals": "checks.residuals",
     "assessment.stability": "checks.retrospective checks.hindcast checks.leave_out",
+    "comparison.entrants": "observers.baselines",
     "fitting.age_case": "families.catch_at_age.case",
     "fitting.age_layout": "families.catch_at_age.layout",
     "fitting.age_start": "families.catch_at_age.start",
     "fitting.case": "families.case",
     "fitting.continuous_case": "families.continuous.case",
+    "fitting.cases": "families.table",
     "fitting.estimators": "families.estimators",
     "fitting.priors": "families.priors",
     "fitting.production_case": "families.production.case",
+    "fitting.results": "families.case",
     "fitting.stage_case": "families.stages.case",
-    "fitting.stage_data": "families.stages.data",
+    "fitting.stage_data": "families.stages.data families.effort",
     "fitting.stage_words": "families.stages.assumptions",
     "fitting.stored_draws": "io.runs.stored_draws",
     "fitting.trust": "families.stages.trust families.continuous.trust families.trust",
@@ -68,18 +71,49 @@ HOMES = {
 }
 
 
+def _home(path: str) -> ModuleType:
+    return importlib.import_module(f"fishassim.{path}")
+
+
+def _filters() -> object:
+    table = _home("families.estimators").ESTIMATORS
+    names = ("kalman", "extended", "iterated", "unscented", "ensemble", "particle")
+    return {name: table[name].build() for name in names}
+
+
+def _regimes(problem: object, *arguments: object) -> object:
+    folder = type(problem).__module__.rpartition(".")[0]
+    return importlib.import_module(f"{folder}.future").regimes(problem, *arguments)
+
+
+# Released names that have no namesake now, and what stands for each.
+STAND_INS: dict[str, Callable[[], object]] = {
+    "assessment.projection.ProductionProjection": lambda: _home("advice.projection").Projection,
+    "assessment.projection.StructuredProjection": lambda: _home("advice.projection").Projection,
+    "assessment.regime.regimes": lambda: _regimes,
+    "fitting.estimators.CONTINUOUS_OBSERVERS": lambda: {
+        "high-gain": _home("observers").HighGainObserver,
+        "kalman-like": _home("observers").KalmanLikeObserver,
+    },
+    "fitting.estimators.FILTERS": _filters,
+    "fitting.stage_data.OBSERVERS": lambda: ("total-catch", "first-class"),
+}
+
+
 def forwarding(module: str) -> Callable[[str], object]:
     """A module's `__getattr__`, which looks for a name in its new homes."""
     old = module.removeprefix("fishassim.")
 
     def find(name: str) -> object:
+        if f"{old}.{name}" in STAND_INS:
+            return STAND_INS[f"{old}.{name}"]()
         if f"{old}.{name}" in HOMES:
             return importlib.import_module(f"{module}.{name}")
         # Python asks a package for a submodule before it imports it, and homes may be such.
         if name.startswith("__") or _is_submodule(module, name):
             raise AttributeError(name)
         for home in HOMES.get(old, "").split():
-            if hasattr(found := importlib.import_module(f"fishassim.{home}"), name):
+            if hasattr(found := _home(home), name):
                 return getattr(found, name)
         raise AttributeError(f"module '{module}' has no attribute '{name}'")
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from experiments.bench.measure import timed
 from experiments.simulated_stock import simulated_stock
-from fishassim.fitting.cases import build_case
+from fishassim.families.table import build_case
 from fishassim.fitting.request import prepare
 from fishassim.inference import mode
 

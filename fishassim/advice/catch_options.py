@@ -8,9 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fishassim.advice.forecast import Forecast
-from fishassim.advice.projection import ProductionProjection, Projection, StructuredProjection
+from fishassim.advice.projection import Projection
 from fishassim.advice.reference_points import point_estimates, reference_points
 from fishassim.errors import InputError
+from fishassim.families.future import Future
 from fishassim.fitting.fit import Fit
 from fishassim.fitting.results import BOUNDS, STOCK_SIZES, central
 from fishassim.io.runs.run_folder import plain
@@ -22,14 +23,14 @@ _UNCHANGED: Aim = ("f_multiplier", 1.0)
 
 
 def make_forecast(fit: Fit, settings: ForecastSettings, seed: int) -> Forecast:
-    if fit.command == "observe" or fit.settings["model"] == "continuous":
+    if fit.command == "observe" or not fit.family.projects:
         raise InputError(
-            "A forecast needs draws of a yearly model, which `observe` and the continuous model do"
-            " not give. Use `assess`, or `calibrate` with stages or a production model."
+            "A forecast needs draws of a yearly stock model, which this run does not give. Use"
+            " `assess`, or `calibrate` with stages or a production model."
         )
     case, posterior = fit._case, fit.posterior["posterior"]
-    last_year, production = int(case.years[-1]), "MSY" in posterior
-    last_catch = last_year if case.catch_years is None else int(case.years[case.catch_years][-1])
+    last_year, per_recruit = int(case.years[-1]), "MSY" not in posterior
+    last_catch = int(case.years[case.caught][-1])
     advice_year = max(last_catch + 1 + settings.intermediate_years, last_year)
     open_years = range(max(last_catch + 1, last_year), last_year + 101)
     custom = {target.year: target.aim for target in settings.targets}
@@ -38,8 +39,7 @@ def make_forecast(fit: Fit, settings: ForecastSettings, seed: int) -> Forecast:
             f"Setting 'targets': give each year once, from {open_years[0]} to {open_years[-1]}."
         )
     years = range(last_year, max([advice_year + settings.years - 1, *custom]) + 1)
-    kind = ProductionProjection if production else StructuredProjection
-    projection = kind(fit, settings, len(years) + 1, seed)
+    projection = Projection(fit, settings, len(years) + 1, seed)
     points = reference_points(fit, settings)
     size = next(name for name in STOCK_SIZES if name in posterior)
     blim, btrigger, limits = _limits(fit, settings, projection, size)
@@ -63,12 +63,12 @@ def make_forecast(fit: Fit, settings: ForecastSettings, seed: int) -> Forecast:
         assumptions.append(
             f"F stays as it was in {format_group(between)}, before the advice year {advice_year}."
         )
-    if not production:
+    if per_recruit:
         assumptions.append(
             "Reference points use the mean selectivity and biology of the last"
             f" {settings.reference_years} years."
         )
-    if size != "ssb" and not production:
+    if size != "ssb" and per_recruit:
         assumptions.append(
             f"No maturity or weights were given, so {size.replace('_', ' ')} stands for SSB."
         )
@@ -98,8 +98,8 @@ def _limits(
     """Blim (by draw, where it is a share of Bmsy), Btrigger, and a sentence on them."""
     blim: Any = settings.blim
     origin = "as set"
-    if blim is None and isinstance(projection, ProductionProjection):
-        blim, origin = 0.3 * projection.draws("Bmsy"), "0.3 Bmsy, since none was set"
+    if blim is None and "Bmsy" in projection.history.posterior:
+        blim, origin = 0.3 * projection.history.draws("Bmsy"), "0.3 Bmsy, since none was set"
     elif blim is None:
         blim, origin = (
             point_estimates(fit, size).min(),
@@ -115,16 +115,13 @@ def _limits(
 
 
 def _zero_weights(fit: Fit, settings: ForecastSettings) -> list[str]:
-    if fit.command == "assess":
-        tables = {name: fit.data.biology[name] for name in ("stock_weight", "catch_weight")}  # type: ignore[union-attr]
-    else:
-        tables = {"weight": fit.data.by_class("weight")}  # type: ignore[union-attr]
+    tables = fit.data.weights
     window = max(settings.average_years, settings.reference_years)
     return [
         f"{zeros} values of {name.replace('_', ' ')} in the last {window} years are zero, and lower"
         " the means used here."
         for name, table in tables.items()
-        if table is not None and (zeros := int((table[-window:] == 0).sum()))
+        if (zeros := int((table[-window:] == 0).sum()))
     ]
 
 
@@ -164,24 +161,20 @@ def _project(projection: Projection, aims: list[Aim], btrigger: float) -> dict[s
     run: dict[str, list] = {name: [] for name in ("catch", "ssb", "fbar", "before", "trigger")} | {
         "recruitment": [None]
     }
-    state, fbar = projection.state, projection.fbar
+    stock = projection.start
     for step, (kind, value) in enumerate(aims):
-        before, limit = fbar * projection.drift[step], projection.max_f[step]
+        before, limit = np.asarray(stock.fbar), projection.max_f(stock)
         # A manager sees one estimate of the stock, so the rule acts on the median.
-        trigger = min(1.0, np.median(projection.outcome(step, state, before)[1]) / btrigger)
+        trigger = min(1.0, np.median(projection.year(stock, before)[1]) / btrigger)
 
-        def catch_gap(
-            f: NDArray, step: int = step, state: NDArray = state, value: float = value
-        ) -> NDArray:
-            return projection.outcome(step, state, f)[0] - value
+        def catch_gap(f: NDArray, stock: Future = stock, value: float = value) -> NDArray:
+            return projection.year(stock, f)[0] - value
 
         def ssb_gap(
-            f: NDArray, step: int = step, state: NDArray = state, value: float = value
+            f: NDArray, step: int = step, stock: Future = stock, value: float = value
         ) -> NDArray:
-            following = projection.advance(
-                step, state, f, [*run["ssb"], projection.outcome(step, state, f)[1]]
-            )[0]
-            return np.full(len(f), value - np.median(projection.outcome(step + 1, following, f)[1]))
+            following = projection.advance(step, stock, f)[0]
+            return np.full(len(f), value - np.median(projection.year(following, f)[1]))
 
         if kind in ("catch", "next_ssb"):
             fbar = (
@@ -193,7 +186,7 @@ def _project(projection: Projection, aims: list[Aim], btrigger: float) -> dict[s
             fbar = np.minimum(
                 value * {"f": 1.0, "f_multiplier": before, "rule": trigger}[kind], limit
             )
-        catch, ssb = projection.outcome(step, state, fbar)
+        catch, ssb = projection.year(stock, fbar)
         for name, values in {
             "catch": catch,
             "ssb": ssb,
@@ -202,9 +195,9 @@ def _project(projection: Projection, aims: list[Aim], btrigger: float) -> dict[s
             "trigger": trigger,
         }.items():
             run[name].append(values)
-        state, recruits = projection.advance(step, state, fbar, run["ssb"])
+        stock, recruits = projection.advance(step, stock, fbar)
         run["recruitment"].append(recruits)
-    run["ssb"].append(projection.outcome(len(aims), state, fbar)[1])
+    run["ssb"].append(projection.year(stock, fbar)[1])
     return run
 
 

@@ -10,7 +10,7 @@ from jaxtyping import Array
 from numpy.typing import NDArray
 
 from fishassim import runtime
-from fishassim.families.regime import Regime, recent, regimes
+from fishassim.families.regime import Regime, recent
 from fishassim.fitting.fit import Fit
 from fishassim.fitting.results import central
 from fishassim.io.runs.stored_draws import flat_draws, positions_of
@@ -78,15 +78,12 @@ def point_estimates(fit: Fit, quantity: str) -> NDArray:
 
 def reference_points(fit: Fit, settings: ForecastSettings) -> pd.DataFrame:
     """Estimates are at the fit's own; bounds are over the draws in which a point exists."""
-    if "MSY" in fit.posterior["posterior"]:
+    case, posterior = fit._case, fit.posterior["posterior"]
+    if "MSY" in posterior:  # The model has these points among its own results.
         table = fit.parameters.set_index("parameter").loc[["Fmsy", "Bmsy", "MSY"]]
         return table.rename_axis("point").reset_index().assign(note="")[COLUMNS]
-    case, posterior = fit._case, fit.posterior["posterior"]
     parameters, everywhere = case.problem.parameters, np.ones(len(case.years), bool)
     years = recent(settings.reference_years, everywhere)
-    catch_years = recent(
-        settings.reference_years, everywhere if case.catch_years is None else case.catch_years
-    )
     drawn = positions_of(parameters, posterior)
     middle = (
         fit.details["mode"]["position"]
@@ -97,7 +94,9 @@ def reference_points(fit: Fit, settings: ForecastSettings) -> pd.DataFrame:
     fishing = years @ np.concatenate(
         [point_estimates(fit, "f")[None], flat_draws(posterior, "f")[chosen]]
     )
-    batch = regimes(case.problem, np.vstack([middle, drawn[chosen]]), fishing, years, catch_years)
+    batch = fit.family.regimes(
+        case, np.vstack([middle, drawn[chosen]]), fishing, settings.reference_years
+    )
     points = jax.device_get(_points(batch, settings.spr_percent / 100))
     recruits = np.vstack(
         [

@@ -13,7 +13,7 @@ def hindcast(refitter: Refitter) -> Finding:
     case, errors = refitter.case, {}
     observed = _logs(case.natural(refitter.observations))
     # Where F is estimated, next year's catch is a matter of policy, so only indices are predicted.
-    for fleet in refitter.indices if case.settings.model == "catch-at-age" else case.fleets:
+    for fleet in case.fleets if case.traits.fishing_known else refitter.indices:
         pairs = []
         for number, peel in enumerate(refitter.peels, 1):
             predicted = _logs(case.natural(peel.outputs["predicted"]))

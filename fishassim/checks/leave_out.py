@@ -7,7 +7,7 @@ from fishassim.checks.refits import Finding, Refitter, graded
 
 def leave_out(refitter: Refitter) -> Finding:
     case, size = refitter.case, refitter.size
-    if len(refitter.indices) < (1 if case.settings.model == "stages" else 2):
+    if len(refitter.indices) < (1 if case.traits.fishing_known else 2):
         return Finding("skip", "There are too few indices to leave one out.")
     tables = (refitter.fit.summary, refitter.fit.derived)
     last = next(

@@ -34,8 +34,7 @@ def _pointwise_loo(fit: Fit) -> tuple[NDArray, NDArray, NDArray]:
     observed = fit.posterior["observed_data"]["observed"]
     if case.problem.logarithmic:
         density = density - np.log(observed.to_numpy())[:, None]
-    # An observer takes the first year as given, so for a fair comparison no backbone scores it.
-    scored = (observed.observed_year.to_numpy() > case.years[0]) | (case.settings.model != "stages")
+    scored = observed.observed_year.to_numpy() >= case.years[case.traits.given_years]
     density = density[scored]
     varying = np.ptp(density, axis=1) > 0
     log_weights, shape = np.full_like(density, -np.log(density.shape[1])), np.zeros(len(density))

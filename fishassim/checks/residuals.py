@@ -7,9 +7,6 @@ from numpy.typing import NDArray
 from fishassim.checks.refits import Finding, Refitter, graded
 from fishassim.inference.at_mode import one_step_residuals
 
-# With a flat prior on the first state, the first years' predictions say nothing.
-_UNINFORMED_YEARS = 3
-
 
 def residuals(refitter: Refitter) -> Finding:
     case = refitter.case
@@ -21,7 +18,7 @@ def residuals(refitter: Refitter) -> Finding:
         "class": [case.series[column][1] for column in columns],
         "residual": values[rows, columns],
     }
-    values[: _UNINFORMED_YEARS if case.settings.model == "catch-at-age" else 0] = np.nan
+    values[: case.traits.blind_years] = np.nan
     tests = {fleet: _tests(values[:, case.columns_of(fleet)]) for fleet in case.fleets}
     p_values = {
         (fleet, name): p for fleet, found in tests.items() for name, p in found.get("p", {}).items()

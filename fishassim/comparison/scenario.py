@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from fishassim.errors import InputError, suggest
-from fishassim.fitting.cases import build_case
+from fishassim.families.table import build_case
 from fishassim.fitting.request import BUNDLED, prepare
 from fishassim.limits import within_limit
 from fishassim.models import examples

@@ -1,14 +1,52 @@
-"""A numerical problem together with its labels."""
+"""A numerical problem together with its labels, and what may be asked of it."""
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fishassim.families.priors import Resolved
-from fishassim.inference.mode import Point
+from fishassim.settings.schema import Parametric
+
+if TYPE_CHECKING:
+    from fishassim.families.priors import Resolved
+    from fishassim.inference.mode import Point
+    from fishassim.inference.problem import Problem
+    from fishassim.models.estimate import Estimate, Estimator
+
+Z95 = 1.959963984540054
+
+
+class Trust(NamedTuple):
+    """How far an estimator's run can be relied on. `figures` holds its "sentences" too."""
+
+    figures: dict[str, object] = {}
+    faults: list[str] = []
+    warnings: list[str] = []
+
+
+class Traits(NamedTuple):
+    """What fitting and the checks need to know of a model.
+
+    Attributes:
+        interval_sds: a mode fit's 95% interval, in standard errors.
+        blind_years: the first years, whose predictions say nothing since the start has no prior.
+        given_years: the first years, which cross-validation takes as given.
+        fishing_known: whether F is an input. Catch can then be predicted, and holds the stock
+            even with no index left.
+        joint_sampler: whether to sample hidden states jointly with the parameters from the start.
+        divergence_cure: advice for this model when chains diverge, if it has any of its own.
+        start_cure: the same, when no parameters at all could have given the data.
+    """
+
+    interval_sds: float = Z95
+    blind_years: int = 0
+    given_years: int = 0
+    fishing_known: bool = False
+    joint_sampler: bool = True
+    divergence_cure: str = ""
+    start_cure: str = ""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,11 +59,12 @@ class Case:
         catch_years: which years have a catch that can be reported.
         start: a first guess at the free parameters, if there is a better one than their priors'.
         review: the reasons, if any, not to trust a fit that ends at a given point.
+        estimator, judge: what `observe` runs, and the verdict on that run.
     """
 
-    problem: Any
-    priors: Resolved
-    settings: Any
+    problem: "Problem"
+    priors: "Resolved"
+    settings: Parametric
     years: NDArray
     classes: tuple[str, ...]
     series: tuple[tuple[str, str], ...]
@@ -34,7 +73,10 @@ class Case:
     warnings: list[str]
     catch_years: NDArray | None = None
     start: NDArray | None = None
-    review: Callable[[Point], list[str]] = lambda point: []
+    review: Callable[["Point"], list[str]] = lambda point: []
+    traits: Traits = Traits()
+    estimator: "Estimator | None" = None
+    judge: Callable[["Estimate"], Trust] = lambda estimate: Trust()
 
     def natural(self, observations: NDArray) -> NDArray:
         """Observations, or predictions of them, in the units of the data."""
@@ -47,6 +89,11 @@ class Case:
 
     def columns_of(self, fleet: str) -> NDArray:
         return np.array([name == fleet for name, _ in self.series])
+
+    @property
+    def caught(self) -> NDArray:
+        """`catch_years`, or every year."""
+        return np.ones(len(self.years), bool) if self.catch_years is None else self.catch_years
 
 
 def without_zeros(values: NDArray, what: str, warnings: list[str]) -> NDArray:

@@ -1,18 +1,15 @@
 """A stock's biology and selectivity, averaged over some years, for each posterior draw."""
 
-from typing import Any
-
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 from numpy.typing import NDArray
 
-from fishassim.families.catch_at_age.problem import CatchAtAgeProblem
+from fishassim.families.case import Case
 from fishassim.models.arrays import Scalar, Vector
 from fishassim.models.catch_equations import CATCH_EQUATIONS
-from fishassim.models.recruitment import ConstantRecruitment, Recruitment
+from fishassim.models.recruitment import Recruitment
 from fishassim.models.stages import Rates
 
 # No target is sought beyond this mean F.
@@ -71,46 +68,6 @@ def recent(count: int, among: NDArray) -> NDArray:
     return chosen / chosen.sum()
 
 
-@jax.jit
-def regimes(
-    problem: Any, positions: Array, fishing: Array, years: Vector, catch_years: Vector
-) -> Regime:
-    """A regime for each position, with `fishing` its F by class. The last two weight the years."""
-
-    def one(position: Vector, fishing: Vector) -> Regime:
-        values = problem.parameters.values(position)
-        zeros = jnp.zeros_like(fishing)
-        if isinstance(problem, CatchAtAgeProblem):
-            model = problem.model(values)
-            b = model.biology
-            return Regime(
-                fishing / fishing[np.array(problem.structure.fbar)].mean(),
-                years @ b.natural_mortality,
-                zeros[1:] + 1,
-                jnp.ones(()),
-                (years @ b.maturity) * (years @ b.stock_weight),
-                catch_years @ b.catch_weight,
-                catch_years @ b.landed_fraction,
-                years @ b.f_before_spawning,
-                years @ b.m_before_spawning,
-                model.recruitment,
-                "baranov",
-                problem.structure.plus_group,
-            )
-        stages = problem.fishery.model(values)
-        return Regime(
-            fishing / fishing.mean(),
-            years @ stages.natural_mortality,
-            years @ stages.maturation,
-            stages.season,
-            years @ stages.fecundity,
-            years @ stages.catch_weight,
-            zeros + 1,
-            zeros,
-            zeros,
-            None if isinstance(stages.recruitment, ConstantRecruitment) else stages.recruitment,
-            stages.catch_equation,
-            stages.plus_group,
-        )
-
-    return jax.vmap(one)(positions, fishing)
+def recent_years(case: Case, count: int) -> tuple[NDArray, NDArray]:
+    """Such weights for biology, and for what is known only in years with catch."""
+    return recent(count, np.ones(len(case.years), bool)), recent(count, case.caught)

@@ -9,15 +9,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from fishassim.errors import InputError
-from fishassim.families.case import Case
-from fishassim.families.request import Request
+from fishassim.families.case import Z95, Case
+from fishassim.families.request import AnyRequest
+from fishassim.families.table import build_case
 from fishassim.fitting import draws, results, verdicts
-from fishassim.fitting.cases import build_case
 from fishassim.fitting.fit import Fit
 from fishassim.inference import at_mode
 from fishassim.inference.latent_sampling import sample_latent
 from fishassim.inference.mode import Mode, find_modes
-from fishassim.inference.problem import LatentProblem, draw_outputs, draw_simulations
+from fishassim.inference.problem import DirectProblem, LatentProblem, draw_outputs, draw_simulations
 from fishassim.inference.sampling import (
     Chains,
     Progress,
@@ -27,6 +27,7 @@ from fishassim.inference.sampling import (
 )
 from fishassim.io.runs.run_folder import plain
 from fishassim.limits import within_limit
+from fishassim.settings.schema import Sampling
 
 _APPROXIMATE_DRAWS, _PRIOR_SIMULATIONS = 1000, 250
 
@@ -42,7 +43,7 @@ class _Outcome(NamedTuple):
     nll: float | None = None
 
 
-def estimate(request: Request, seed: int, progress: Progress | None = None) -> Fit:
+def estimate(request: AnyRequest, seed: int, progress: Progress | None = None) -> Fit:
     began, case = time.perf_counter(), build_case(request)
     parameters = case.problem.parameters
     if not parameters.free:
@@ -50,16 +51,17 @@ def estimate(request: Request, seed: int, progress: Progress | None = None) -> F
             "Every parameter is fixed, so there is nothing to estimate. Give one a prior, or use"
             " `observe`."
         )
-    if case.settings.method == "nuts":
+    if _sampling(case).method == "nuts":
         per_draw = len(case.years) * (3 * len(case.series) + 2 * len(case.classes))
         within_limit(
             "stored values",
-            case.settings.chains * case.settings.draws * per_draw,
+            _sampling(case).chains * _sampling(case).draws * per_draw,
             "Setting 'draws'",
         )
     prior = parameters.draw(seed)
-    modes = find_modes(case.problem, starting_points(case, parameters.position(prior)))
-    if case.settings.method == "mode":
+    starts = starting_points(case, parameters.position(prior))
+    modes = find_modes(case.problem, starts, cure=case.traits.start_cure)
+    if _sampling(case).method == "mode":
         outcome = _at_the_mode(case, modes, seed)
     else:
         outcome = _sampled(case, modes, prior, seed, progress)
@@ -98,6 +100,11 @@ def estimate(request: Request, seed: int, progress: Progress | None = None) -> F
     return fit
 
 
+def _sampling(case: Case) -> Sampling:
+    assert isinstance(case.settings, Sampling)
+    return case.settings
+
+
 def starting_points(case: Case, prior_positions: NDArray) -> NDArray:
     """The case's own guess or the priors' medians, then points ever further towards prior draws."""
     first = np.median(prior_positions, axis=0)
@@ -130,13 +137,18 @@ def _quantities(outputs: dict[str, NDArray]) -> list[str]:
 
 
 def _run_sampler(case: Case, mode: Mode, seed: int, progress: Progress | None) -> Chains:
-    settings = case.settings
+    settings = _sampling(case)
     options = SamplerOptions(
-        settings.chains, settings.warmup, settings.draws, settings.max_draws, settings.target_accept
+        settings.chains,
+        settings.warmup,
+        settings.draws,
+        settings.max_draws or settings.draws,
+        settings.target_accept,
     )
     if isinstance(case.problem, LatentProblem):
-        joint = getattr(settings, "sampler", "joint") == "joint"
+        joint = case.traits.joint_sampler
         return sample_latent(case.problem, mode, options, seed, progress, joint=joint)
+    assert isinstance(case.problem, DirectProblem)
     return sample_direct(case.problem, mode, options, seed, progress)
 
 
@@ -147,7 +159,7 @@ def _sampled(
     chains = _run_sampler(case, modes[0], seed, progress)
     flat = {name: array.reshape(-1, *array.shape[2:]) for name, array in chains.records.items()}
     outputs = draw_outputs(problem, flat["position"], flat.get("path"), seed)
-    by_chain = _by_chain(outputs, case.settings.chains)
+    by_chain = _by_chain(outputs, _sampling(case).chains)
     listed = _listed(case, by_chain)
     stacked = np.stack(list(listed.values()), axis=-1)
     pooled = stacked.reshape(-1, len(listed))
@@ -183,19 +195,19 @@ def _sampled(
         "kernel": (
             "marginal" if "exact_accepted" in flat else "joint" if "path" in flat else "direct"
         ),
-        "chains": case.settings.chains,
+        "chains": _sampling(case).chains,
         "draws": stacked.shape[1],
         "target_accept": chains.target_accept,
         "r_hat": chains.health[0],
         "ess_bulk": chains.health[1],
         "gradients_per_draw": flat["n_steps"].mean(),
     } | ({"exact_acceptance": flat["exact_accepted"].mean()} if "exact_accepted" in flat else {})
-    if sampler["kernel"] == "joint" and getattr(case.settings, "sampler", "") == "marginal":
+    if sampler["kernel"] == "joint" and not case.traits.joint_sampler:
         warnings.append(
             "The linearised model was a poor guide here, so the slower joint sampler took over."
             " Both are exact."
         )
-    faults = verdicts.chain_faults(chains, parameters.free) + verdicts.rival_faults(
+    faults = verdicts.chain_faults(case, chains) + verdicts.rival_faults(
         case, modes, flat["position"]
     )
     return _Outcome(
@@ -214,10 +226,7 @@ def _at_the_mode(case: Case, modes: list[Mode], seed: int) -> _Outcome:
     best = at_mode.fitted(problem, mode)
     positions, paths, errors = at_mode.normal_approximation(problem, mode, _APPROXIMATE_DRAWS, seed)
     outputs = draw_outputs(problem, positions, paths, seed)
-    # SAM's 95% interval is 2 standard errors, not 1.96; assessments keep to that.
-    signs = np.array([0.0, -1.0, 1.0]) * (
-        2.0 if case.settings.model == "catch-at-age" else results.Z95
-    )
+    signs = np.array([0.0, -1.0, 1.0]) * case.traits.interval_sds
     intervals = {}
     for name in _quantities(outputs):
         if errors is None:
@@ -249,7 +258,7 @@ def _mode_parameters(
     """Wald intervals on the sampling scale. A parameter that is not determined gets none."""
     parameters = case.problem.parameters
     error = np.where(mode.undetermined, np.nan, np.sqrt(np.diag(mode.covariance)))
-    shifts = np.array([-results.Z95, results.Z95, -1e-6, 1e-6])[:, None]
+    shifts = np.array([-Z95, Z95, -1e-6, 1e-6])[:, None]
     *ends, before, after = parameters.natural(mode.position + shifts * error)
     spread = np.column_stack([np.abs(after - before) / 2e-6, np.minimum(*ends), np.maximum(*ends)])
     by_name = dict(zip(parameters.free, spread, strict=True))

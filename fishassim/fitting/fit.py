@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from fishassim.errors import InputError
+from fishassim.families.family import Family
 from fishassim.families.request import Request
-from fishassim.fitting.request import schema_for
+from fishassim.families.table import build_case, family_of, schema_for
 from fishassim.io.runs import run_folder, stored
 from fishassim.io.stocks.stock import Stock
 from fishassim.io.tables.series import CatchSeries
@@ -68,10 +69,12 @@ class Fit:
     checks: Any = None
     forecast: Any = None
 
+    @property
+    def family(self) -> Family:
+        return family_of(self.command, self.settings["model"])
+
     @functools.cached_property
     def _case(self) -> "Case":
-        from fishassim.fitting.cases import build_case
-
         if self.settings.get("recruitment") == "PythonObject()":
             raise InputError(
                 "This run's recruitment curve was a Python function, which is not stored. Fit again"
@@ -134,5 +137,7 @@ def read_fit(folder: Path, record: dict[str, Any]) -> Fit:
         raise InputError(
             f"{folder / 'data.json'} has changed since the fit. Restore it, or run the fit again."
         )
+    family = family_of(fields["command"], fields["settings"]["model"])
+    fields["settings"] = dict(family.upgraded(fields["settings"], record["format_version"]))
     tables: Any = {name: stored.read_csv(folder / f"{name}.csv") for name in TABLES}
     return Fit(data=data, posterior=posterior, nll=record.get("nll"), **fields, **tables)

@@ -11,15 +11,10 @@ from numpy.typing import NDArray
 
 from fishassim import runtime
 from fishassim.errors import InputError
-from fishassim.families.case import Case
-from fishassim.families.continuous.trust import continuous_trust
-from fishassim.families.estimators import CONTINUOUS_OBSERVERS
-from fishassim.families.request import Request
-from fishassim.families.stages.problem import ObserverProblem
-from fishassim.families.stages.trust import discrete_trust
-from fishassim.filters import Smoother
+from fishassim.families.case import Z95
+from fishassim.families.request import AnyRequest
+from fishassim.families.table import build_case
 from fishassim.fitting import draws, results, verdicts
-from fishassim.fitting.cases import build_case
 from fishassim.fitting.fit import Fit
 from fishassim.io.runs.run_folder import plain
 from fishassim.models.estimate import Estimate, Estimator, Status
@@ -49,22 +44,7 @@ def _run(
     return estimate, quantities(zero), spreads
 
 
-def _estimator(case: Case) -> Estimator:
-    settings = case.settings
-    observer = CONTINUOUS_OBSERVERS.get(settings.estimator)
-    if observer is None and not isinstance(case.problem, ObserverProblem):
-        return Smoother(case.problem.filter) if settings.smooth else case.problem.filter
-    if settings.smooth:
-        raise InputError(
-            "An observer has no smoother. Use smooth with estimator=kalman or another filter."
-        )
-    if observer is None:
-        return case.problem.observer
-    # Its sampled form forgives noise and gaps, but this is the observer that the papers define.
-    return observer(np.float64(settings.theta), tolerance=1e-7)
-
-
-def observe(request: Request, seed: int) -> Fit:
+def observe(request: AnyRequest, seed: int) -> Fit:
     began, case = time.perf_counter(), build_case(request)
     parameters = case.problem.parameters
     if parameters.free:
@@ -72,25 +52,18 @@ def observe(request: Request, seed: int) -> Fit:
             f"`observe` takes numbers, but {parameters.free[0]} has a prior. Fix it, or use"
             " `calibrate`."
         )
-    estimator = _estimator(case)
-    estimate, quantities, spreads = jax.device_get(_run(case.problem, estimator, seed))
+    estimate, quantities, spreads = jax.device_get(_run(case.problem, case.estimator, seed))
     tables: dict[str, Any] = results.yearly_tables(
         case, {name: _bounds(v, spreads.get(name)) for name, v in quantities.items()}
     )
     faults, warnings = verdicts.negative_stock(tables["states"])
     warnings += verdicts.negative_recruitment(tables["summary"])
-    continuous = case.settings.model == "continuous"
     if estimate.status > Status.NEGATIVE:
         faults.append(
             f"The run failed: {estimate.message}. Check the parameters, or use another estimator."
         )
-    trust: dict[str, Any] = {}
-    if isinstance(case.problem, ObserverProblem):
-        trust, more_faults, more_warnings = discrete_trust(case, request.data, estimate)
-        faults, warnings = faults + more_faults, warnings + more_warnings
-    elif continuous:
-        trust, more_faults = continuous_trust(case, estimator)
-        faults += more_faults
+    trust = case.judge(estimate)
+    faults, warnings = faults + trust.faults, warnings + trust.warnings
     rows = [
         [name, value, *[np.nan] * 5]
         for name, value in zip(parameters.names, parameters.fixed, strict=True)
@@ -110,7 +83,7 @@ def observe(request: Request, seed: int) -> Fit:
         warnings=faults + warnings + case.warnings + list(request.data.notes),
         assumptions=case.assumptions,
         seconds=time.perf_counter() - began,
-        details=plain(results.common_details(case, request) | {"trust": trust}),
+        details=plain(results.common_details(case, request) | {"trust": trust.figures}),
     )
     fit._case = case
     return fit
@@ -119,4 +92,4 @@ def observe(request: Request, seed: int) -> Fit:
 def _bounds(mean: NDArray, sd: NDArray | None) -> NDArray:
     if sd is None:
         return results.without_bounds(mean)
-    return np.stack([mean, mean - results.Z95 * sd, mean + results.Z95 * sd])
+    return np.stack([mean, mean - Z95 * sd, mean + Z95 * sd])

@@ -1,26 +1,21 @@
 """From a command's source and settings to checked data and a checked schema, without JAX."""
 
-import dataclasses
 import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from fishassim.errors import InputError, suggest
-from fishassim.families.catch_at_age.settings import Assess
-from fishassim.families.continuous.settings import CalibrateContinuous, ObserveContinuous
-from fishassim.families.production.settings import PRODUCTION_MODELS, Production
-from fishassim.families.request import Request
-from fishassim.families.stages.settings import CalibrateStages, ObserveStages, Stages
+from fishassim.families.request import AnyRequest, Request
+from fishassim.families.table import default_model, family_of, schema_for
 from fishassim.io import datasets
 from fishassim.io.stocks.sam_config import read_sam_config
 from fishassim.io.stocks.stock import Stock
 from fishassim.io.stocks.stock_tables import read_stock
-from fishassim.io.tables.classes import life_order
 from fishassim.io.tables.reader import read_table
 from fishassim.io.tables.series import CatchSeries
 from fishassim.settings.layers import Source, merged, validated
-from fishassim.settings.schema import Parametric, Reading, Sampling
+from fishassim.settings.schema import Reading, Sampling
 
 BUNDLED = {"ices-cod": datasets.ices_cod, "fao-horse-mackerel": datasets.fao_horse_mackerel}
 # A parameter may be set at the top level, as in observe(cod, p1=0.1) or --set M=0.2.
@@ -31,36 +26,19 @@ _PARAMETER = re.compile(
 )
 
 
-def schema_for(command: str, model: Any) -> type[Parametric]:
-    by_command: dict[str, dict[str, Any]] = {
-        "observe": {"stages": ObserveStages, "continuous": ObserveContinuous},
-        "calibrate": (
-            {"stages": CalibrateStages, "continuous": CalibrateContinuous}
-            | dict.fromkeys(PRODUCTION_MODELS, Production)
-        ),
-        "assess": {"catch-at-age": Assess},
-    }
-    by_model = by_command[command]
-    if str(model) not in by_model:
-        raise InputError(f"`{command}` has no model '{model}'. {suggest(str(model), by_model)}")
-    return by_model[model]
-
-
 def prepare(
     command: str, source: Any, *layers: Source, sam_config: str | Path | None = None
-) -> Request:
+) -> AnyRequest:
     """Later layers of settings win; beneath them lie a dataset's defaults or a model.cfg."""
     given = merged(*(with_priors_gathered(merged(layer)) for layer in layers))
     reading = {key: given.pop(key) for key in Reading.model_fields if key in given}
     data = _load(command, source, validated(Reading, reading).model_dump(exclude_none=True))
-    if isinstance(data, Stock):
-        base = {"model": "catch-at-age"} | (read_sam_config(sam_config, data) if sam_config else {})
-    else:
-        base = _defaults(command, data, given)
-    settings = merged(base, given)
-    checked = validated(schema_for(command, settings["model"]), settings)
-    if isinstance(checked, Stages) and isinstance(data, CatchSeries):
-        data = _in_life_order(data, checked.classes)
+    model = given["model"] if "model" in given else default_model(command, data, given)
+    family = family_of(command, model)
+    configured = read_sam_config(sam_config, data) if sam_config and isinstance(data, Stock) else {}
+    settings = merged({"model": model}, family.defaults(command, data, given), configured, given)
+    checked = validated(schema_for(command, model), settings)
+    data = family.arranged(data, checked)
     if isinstance(checked, Sampling) and checked.max_draws is None:
         # A number of draws that the user chose is kept to.
         checked.max_draws = checked.draws * (1 if "draws" in settings else 4)
@@ -104,35 +82,3 @@ def _load(command: str, source: Any, reading: dict[str, Any]) -> CatchSeries | S
             f"'{name}' is neither a path nor a bundled dataset. {suggest(name, known)}"
         )
     return read_stock(source, **reading) if by_age else read_table(source, **reading)
-
-
-def _in_life_order(data: CatchSeries, classes: list[str] | None) -> CatchSeries:
-    """The setting 'classes' may reorder the table's. An order taken from the columns is noted."""
-    wanted = tuple(label.lower() for label in classes or ())
-    if not wanted and life_order(data.classes) is None:
-        note = (
-            "The stages are taken in the order of the columns, youngest first:"
-            f" {', '.join(data.classes)}. Set classes to confirm or change that."
-        )
-        return dataclasses.replace(data, notes=tuple(dict.fromkeys([*data.notes, note])))
-    if not wanted or sorted(wanted) != sorted(data.classes) or f"p_{wanted[-1]}" in data.columns:
-        return data
-    return dataclasses.replace(data, classes=wanted)
-
-
-def _defaults(command: str, data: CatchSeries, given: dict[str, Any]) -> dict[str, Any]:
-    unstructured = not data.classes and "classes" not in given
-    model = "schaefer" if unstructured and command == "calibrate" else "stages"
-    model = "continuous" if data.years.dtype.kind == "f" else model
-    if given.get("model", model) != "stages":
-        return {"model": model}
-    shared = {k: v for k, v in data.defaults.items() if k not in ("observe", "calibrate", "caveat")}
-    defaults = merged({"model": "stages"}, shared, data.defaults.get(command))
-    # What the user says of a whole family, such as p, outranks a default for one member.
-    priors = defaults.get("priors", {}).items()
-    kept = {
-        name: prior
-        for name, prior in priors
-        if name.rstrip("0123456789") not in given.get("priors", {})
-    }
-    return defaults | {"priors": kept}

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from fishassim import moved
 from fishassim.families.case import Case
 from fishassim.families.priors import prior_text
-from fishassim.families.request import Request
+from fishassim.families.request import AnyRequest
 from fishassim.io.runs.run_folder import plain
 
-Z95 = 1.959963984540054
 STATES = ("abundance", "biomass", "f")
 SUMMARY = ("ssb", "recruitment", "fbar", "total_biomass", "catch")
 DERIVED = ("total_abundance", "b_over_bmsy", "f_over_fmsy", "p1_by_year")
@@ -102,7 +102,7 @@ def stored_settings(case: Case) -> dict[str, Any]:
     return plain(settings)
 
 
-def common_details(case: Case, request: Request) -> dict[str, Any]:
+def common_details(case: Case, request: AnyRequest) -> dict[str, Any]:
     texts = {
         name: text for name, text in case.priors.texts.items() if name not in case.priors.steps
     }
@@ -113,3 +113,6 @@ def common_details(case: Case, request: Request) -> dict[str, Any]:
         "priors": {name: texts[name] for name in free},
         "fixed": {name: float(text) for name, text in texts.items() if name not in free},
     }
+
+
+__getattr__ = moved.forwarding(__name__)

@@ -19,7 +19,8 @@ _OBSERVATION_SPREADS = ("sd", "index_sd", "index_variance")
 _PROCESS_SPREADS = ("survival_sd", "f_sd", "recruitment_sd", "process_sd", "process_variance")
 
 
-def chain_faults(chains: Chains, names: tuple[str, ...]) -> list[str]:
+def chain_faults(case: Case, chains: Chains) -> list[str]:
+    names = case.problem.parameters.free
     (r_hat, ess), faults = chains.health, []
     by_ess, by_r_hat = chains.diagnostics
     if r_hat > MAX_R_HAT:
@@ -36,8 +37,8 @@ def chain_faults(chains: Chains, names: tuple[str, ...]) -> list[str]:
     if chains.divergences:
         faults.append(
             f"{chains.divergences} transitions diverged, so the chains may have missed part of the"
-            " posterior. Tighten the priors, or simplify the model. With an observer backbone the"
-            " cause is often an implied stock near zero: try backbone=extended."
+            " posterior. Tighten the priors, or simplify the model."
+            f" {case.traits.divergence_cure}".rstrip()
         )
     return faults
 

@@ -148,7 +148,9 @@ def polish(problem: Problem, point: Point) -> Mode:
     )
 
 
-def find_modes(problem: Problem, candidates: NDArray, starts: int | None = None) -> list[Mode]:
+def find_modes(
+    problem: Problem, candidates: NDArray, starts: int | None = None, cure: str = ""
+) -> list[Mode]:
     """The best mode from several starts, then any rival that is distinct and nearly as high.
 
     The first candidate is always tried. The other starts are the next that have a likelihood.
@@ -163,8 +165,7 @@ def find_modes(problem: Problem, candidates: NDArray, starts: int | None = None)
     if not ends:
         raise InputError(
             f"None of {len(candidates)} sets of parameters drawn from the priors could have given "
-            "these data. With an observer backbone the implied stock was negative each time: try "
-            "backbone='extended'. Otherwise check the fixed values, the priors and the units."
+            f"these data. Check the fixed values, the priors and the units. {cure}".strip()
         )
     ends.sort(key=lambda point: point.value)
     modes = [polish(problem, ends[0])]

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from fishassim import runtime, traces
 from fishassim.errors import InputError
-from fishassim.models.arrays import Key, Scalar, Vector
+from fishassim.models.arrays import Key, Leaf, Scalar, Vector
 
 
 class Domain(NamedTuple):
@@ -136,7 +136,7 @@ class Parameters(eqx.Module):
         listed = list(free.values())
         self.families = tuple(_Family([listed[i] for i in group]) for group in self.members)
 
-    def _transform(self, position: Vector) -> tuple[Vector, Vector]:
+    def _transform(self, position: Leaf) -> tuple[Vector, Vector]:
         below, above = jnp.isfinite(self.lower), jnp.isfinite(self.upper)
         lower, upper = jnp.where(below, self.lower, 0.0), jnp.where(above, self.upper, 0.0)
         both, one = below & above, below ^ above
@@ -147,7 +147,7 @@ class Parameters(eqx.Module):
         natural = jnp.where(both, lower + width * jax.nn.sigmoid(position), beside)
         return natural, jnp.where(both, within, one * position)
 
-    def values(self, position: Vector) -> Values:
+    def values(self, position: Leaf) -> Values:
         return Values(self.names, jnp.concatenate([self._transform(position)[0], self.fixed]))
 
     def natural(self, positions: NDArray) -> NDArray:

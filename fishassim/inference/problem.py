@@ -14,12 +14,13 @@ from jaxtyping import Array
 from numpy.typing import NDArray
 
 from fishassim import runtime, traces
+from fishassim.errors import InputError
 from fishassim.filters.gaussian import GaussianFilter, estimate_from
 from fishassim.filters.laplace import JointDensity, laplace
 from fishassim.filters.smoother import backward, sample_path
 from fishassim.inference.parameters import Parameters, Values
 from fishassim.models.arrays import Key, Scalar, Series, Vector, gaussian_noise
-from fishassim.models.estimate import Status
+from fishassim.models.estimate import Estimator, Status
 from fishassim.models.state_space import StateSpaceModel, simulate
 
 Outputs = dict[str, Array]
@@ -130,7 +131,14 @@ class FilterProblem(DirectProblem):
     With a parameter named `degrees_of_freedom` the standardised innovations are Student-t.
     """
 
-    filter: GaussianFilter
+    # `observe` runs any estimator. Only a Gaussian filter has a likelihood.
+    filter: Estimator
+
+    @property
+    def gaussian(self) -> GaussianFilter:
+        if not isinstance(self.filter, GaussianFilter):
+            raise InputError("This estimator gives no likelihood. Use a Gaussian filter.")
+        return self.filter
 
     def possible(self, values: Values) -> Array:
         """False where the parameters make no sense together."""
@@ -138,7 +146,7 @@ class FilterProblem(DirectProblem):
 
     def pointwise(self, values: Values) -> tuple[Series, Series]:
         estimate: Any = estimate_from(
-            self.filter.run(self.model(values), self.observations), self.observations
+            self.gaussian.run(self.model(values), self.observations), self.observations
         )
         density, used = estimate.log_likelihood, jnp.isfinite(estimate.residuals)
         if "degrees_of_freedom" in values:
@@ -151,12 +159,12 @@ class FilterProblem(DirectProblem):
     def log_likelihood(self, values: Values) -> Scalar:
         if "degrees_of_freedom" in values:
             return super().log_likelihood(values)
-        total = self.filter.log_likelihood(self.model(values), self.observations)
+        total = self.gaussian.log_likelihood(self.model(values), self.observations)
         return jnp.where(self.possible(values), total, -jnp.inf)
 
     def path(self, values: Values, key: Key | None) -> Series:
         model = self.model(values)
-        run = self.filter.run(model, self.observations)
+        run = self.gaussian.run(model, self.observations)
         if key is None:
             return backward(run).mean
         return sample_path(model.initial(), run, self.observations, key)

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
+from numpy.typing import NDArray
 
 from fishassim.errors import InputError
 
@@ -16,6 +17,8 @@ Matrix = Float[Array, "rows columns"]
 Series = Float[Array, "steps n"]
 Step = Int[Array, ""] | int
 Key = PRNGKeyArray
+# Data are NumPy arrays until `jit` takes them in.
+Leaf = Array | NDArray
 Numbers = Any  # A number, a nested list or an array.
 
 

@@ -48,7 +48,7 @@ def fleets(fit: Any, table: pd.DataFrame) -> Figure:
         rows = groups[fleet, name]
         canvas.band(panel, rows)
         panel.plot(rows.year, rows.observed, "o", color=INK, markersize=2.2)
-        catch_unit = unit(fit, "abundance" if fit.command == "assess" else "catch")
+        catch_unit = unit(fit, fit.family.catch_unit)
         title = f"{fleet if len(fleet) < 22 else fleet[:20] + '…'}, {name}" if name else fleet
         label(panel, title, catch_unit if fleet == "catch" else "index units")
         if (rows[["observed", "estimate", "lower"]] <= 0).any(
@@ -101,7 +101,7 @@ def residuals(fit: Any, table: pd.DataFrame) -> Figure:
         )
         panel.set_yticks(range(len(labels)), [canvas.literal(name, 10) for name in labels])
         panel.set(xlim=(table.year.min() - 1, table.year.max() + 1), ylim=(-0.7, len(labels) - 0.3))
-        label(panel, fleet, "" if labels == [""] else "age" if fit.command == "assess" else "class")
+        label(panel, fleet, "" if labels == [""] else fit.family.class_word)
     key = axes[0].scatter([], [], s=70, color=BLUE + "AA", linewidths=0)
     figure.legend(
         [key],

@@ -114,7 +114,7 @@ def _reproduction(command: str, settings: dict[str, Any], seed: int) -> Section:
 
 def write_report(fit: Any, path: Path) -> None:
     advice, sections = fit.forecast, list[Section]()
-    projectable = fit.command != "observe" and fit.settings["model"] != "continuous"
+    projectable = fit.command != "observe" and fit.family.projects
     if fit.checks is not None:
         sections.append({"title": "Checks", "checks": fit.checks.table.to_dict("records")})
     sections += _figure(plots.summary, fit) + _figure(plots.classes, fit)

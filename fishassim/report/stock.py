@@ -68,7 +68,7 @@ def classes(fit: Any, table: pd.DataFrame) -> Figure:
             panel.plot(rows.year, rows.agency, "o", color=ORANGE, markersize=3, label="agency")
         label(
             panel,
-            f"{'Age' if fit.command == 'assess' else 'Class'} {name}",
+            f"{fit.family.class_word.title()} {name}",
             unit(fit, rows.quantity.iloc[0]),
         )
         canvas.from_zero(panel)
@@ -148,9 +148,9 @@ def kobe(fit: Any, table: pd.DataFrame) -> Figure:
 
 def _recruitment_table(fit: Any) -> pd.DataFrame | None:
     recruits, size = yearly(fit, "recruitment"), canvas.stock_size(fit)
-    if not len(recruits) or fit.settings["model"] == "continuous":
+    lag = fit.family.recruitment_lag(fit.data)
+    if not len(recruits) or lag is None:
         return None
-    lag = int(fit.data.ages[0]) if fit.command == "assess" else 1
     spawners = yearly(fit, size)[["year", "estimate"]].rename(columns={"estimate": size})
     return spawners.merge(
         recruits.assign(year=recruits.year - lag).drop(columns="quantity"), on="year"

@@ -59,6 +59,12 @@ def merged(*layers: Source) -> dict[str, Any]:
     return result
 
 
+def table_in(settings: Mapping[str, object], key: str) -> Mapping[str, object]:
+    """A table within settings, or an empty one."""
+    found = settings.get(key)
+    return found if isinstance(found, Mapping) else {}
+
+
 def validated(schema: type[Schema], settings: Mapping[str, Any], place: str = "Setting") -> Schema:
     """The settings as an instance of `schema`, or one error that names the first fault."""
     try:

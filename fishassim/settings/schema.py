@@ -29,6 +29,7 @@ class Reading(Strict):
 
 
 class Parametric(Strict):
+    model: str
     priors: dict[str, Any] = {}
 
     @field_validator("priors")

@@ -12,7 +12,7 @@ from numpyro.infer.util import log_density
 import fishassim as fa
 from experiments import continuous_recovery
 from fishassim.families.stages.problem import _decorrelate
-from fishassim.fitting.cases import build_case
+from fishassim.families.table import build_case
 from fishassim.fitting.estimation import starting_points
 from fishassim.fitting.request import prepare
 from fishassim.inference.mode import evaluate

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fishassim.errors import InputError
-from fishassim.families.case import Case, without_zeros
+from fishassim.families.case import Case, Traits, without_zeros
 from fishassim.families.catch_at_age import layout as age_layout
 from fishassim.families.catch_at_age import start as age_start
 from fishassim.families.catch_at_age.problem import AgeLayout, CatchAtAgeProblem
+from fishassim.families.catch_at_age.settings import Assess
 from fishassim.families.priors import Slot, family, lognormal, resolve
 from fishassim.families.request import Request
 from fishassim.inference.at_mode import fitted
@@ -35,7 +36,7 @@ _FAMILIES: dict[str, tuple[Slot, float]] = {
 }
 
 
-def age_case(request: Request) -> Case:
+def age_case(request: Request[Stock, Assess]) -> Case:
     stock = request.data
     settings = age_layout.settled(stock, request.settings)
     structure, layout, series = age_layout.arrange(stock, settings)
@@ -104,6 +105,8 @@ def age_case(request: Request) -> Case:
         catch_years=(stock.years >= stock.catch_years[0]) & (stock.years <= stock.catch_years[1]),
         start=start,
         review=functools.partial(_review, problem),
+        # SAM's 95% interval is 2 standard errors, not 1.96; assessments keep to that.
+        traits=Traits(interval_sds=2.0, blind_years=3, joint_sampler=settings.sampler == "joint"),
     )
 
 

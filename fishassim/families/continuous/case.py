@@ -1,23 +1,30 @@
 """The continuous stage model for a table of sampled catch rates."""
 
+import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
 
 from fishassim.errors import InputError
-from fishassim.families.case import Case
+from fishassim.families.case import Case, Traits
 from fishassim.families.continuous.problem import ContinuousProblem
-from fishassim.families.estimators import CONTINUOUS_OBSERVERS, FILTERS
+from fishassim.families.continuous.settings import Continuous
+from fishassim.families.continuous.trust import continuous_trust
+from fishassim.families.effort import fishing_table
+from fishassim.families.estimators import ESTIMATORS
 from fishassim.families.priors import Slot, chosen, resolve, typical
 from fishassim.families.request import Request
-from fishassim.families.stages.data import fishing_table
+from fishassim.families.trust import smoothed
+from fishassim.io.tables.series import CatchSeries
 from fishassim.models.continuous import ContinuousStageModel
 from fishassim.observers import SampledObserver
+from fishassim.observers.continuous import ContinuousObserver
 
 
-def continuous_case(request: Request) -> Case:
+def continuous_case(request: Request[CatchSeries, Continuous]) -> Case:
     data, settings, calibrating = request.data, request.settings, request.command == "calibrate"
-    method, stages = settings.backbone if calibrating else settings.estimator, settings.classes
+    method, stages = settings.uses, settings.classes
     if set(data.columns) != {"catch", "effort"}:
         raise InputError(
             "The continuous model takes the columns time, catch (a rate) and effort, and no others."
@@ -62,17 +69,18 @@ def continuous_case(request: Request) -> Case:
     if getattr(settings, "errors", "") == "student-t":
         slots["degrees_of_freedom"] = Slot(4.0)
     priors = resolve(slots, settings.priors)
-    observer = CONTINUOUS_OBSERVERS.get(method)
-    if observer is not None and settings.theta * (gap := np.median(np.diff(times))) > 2:
+    entry = ESTIMATORS[method]
+    observer = entry.kind == "observer"
+    if observer and settings.theta * (gap := np.median(np.diff(times))) > 2:
         warnings.append(
             f"theta is large for samples {gap:.3g} apart, so the observer follows their noise and"
             f" the result may depend on it. Use theta below {2 / gap:.2g}."
         )
-    backbone = (
-        FILTERS[method]
-        if observer is None
-        else SampledObserver(observer(np.float64(settings.theta)))
-    )
+    backbone = estimator = entry.build(settings.theta) if observer else entry.build()
+    if observer and isinstance(estimator, ContinuousObserver):
+        backbone = SampledObserver(estimator)
+        # The sampled form forgives noise and gaps, but this is the observer that the papers define.
+        estimator = dataclasses.replace(estimator, tolerance=1e-7)
     problem = ContinuousProblem(
         priors.parameters,
         catch[:, None],
@@ -102,7 +110,7 @@ def continuous_case(request: Request) -> Case:
         )
     unit = data.unit or "numbers per unit of time"
     units = {"catch": unit, "abundance": "numbers", "recruitment": "numbers per unit of time"}
-    return Case(
+    case = Case(
         problem,
         priors,
         settings,
@@ -112,4 +120,7 @@ def continuous_case(request: Request) -> Case:
         units,
         assumptions,
         warnings,
+        traits=Traits(fishing_known=True),
+        estimator=smoothed(method, estimator, getattr(settings, "smooth", False)),
     )
+    return dataclasses.replace(case, judge=functools.partial(continuous_trust, case))

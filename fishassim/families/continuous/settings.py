@@ -1,9 +1,10 @@
 """The settings of the continuous stage model."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
+from fishassim.families.estimators import known_to
 from fishassim.limits import LIMITS
 from fishassim.settings.schema import Label, Parametric, Sampling
 
@@ -13,16 +14,19 @@ class Continuous(Parametric):
     classes: list[Label] = Field(min_length=2, max_length=LIMITS["classes"])
     theta: float = Field(default=1.0, gt=0)
 
+    @property
+    def uses(self) -> str:
+        """The name of the estimator or the backbone."""
+        return getattr(self, "backbone" if isinstance(self, Sampling) else "estimator")
+
 
 class ObserveContinuous(Continuous):
-    estimator: Literal[
-        "high-gain", "kalman-like", "extended", "iterated", "unscented", "ensemble", "particle"
-    ] = "high-gain"
+    estimator: Annotated[str, AfterValidator(known_to("observe", "continuous"))] = "high-gain"
     smooth: bool = False
 
 
 class CalibrateContinuous(Continuous, Sampling):
-    backbone: Literal["high-gain", "kalman-like", "extended", "iterated", "unscented"] = "high-gain"
+    backbone: Annotated[str, AfterValidator(known_to("calibrate", "continuous"))] = "high-gain"
     errors: Literal["normal", "student-t"] = "normal"
     warmup: int = Field(default=200, ge=10, le=LIMITS["draws"])
     draws: int = Field(default=500, ge=10, le=LIMITS["draws"])

@@ -13,14 +13,16 @@ from fishassim.families.production.problem import (
     ProductionFishery,
     StateSpaceProductionProblem,
 )
+from fishassim.families.production.settings import Production
 from fishassim.families.request import Request
 from fishassim.inference.at_mode import fitted
 from fishassim.inference.mode import Point
+from fishassim.io.tables.series import CatchSeries
 
 _SHAPES = {"schaefer": 2.0, "fox": 1.0, "pella-tomlinson": lognormal(2, 0.5)}
 
 
-def production_case(request: Request) -> Case:
+def production_case(request: Request[CatchSeries, Production]) -> Case:
     data, settings = request.data, request.settings
     catch, indices, warnings = data.total_catch, dict(data.indices), list[str]()
     if data.years.dtype.kind == "f":

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from fishassim.families.estimators import ESTIMATORS
 from fishassim.io.tables.series import CatchSeries
 
 _EQUATIONS = {
@@ -16,13 +17,6 @@ _EQUATIONS = {
     ),
 }
 _KALMAN = "Catch is recorded with error, and the first year's stock is uncertain. "
-_METHODS = {
-    "total-catch": "The total catch is exact. Each year's recruitment is whatever makes it so.",
-    "first-class": "The catch of the first class is exact. It gives that class's stock directly.",
-    "kalman": _KALMAN + "The error scales with the catch expected before seeing any data.",
-    "ensemble": _KALMAN + "An ensemble of 100 stocks carries the uncertainty.",
-    "particle": _KALMAN + "500 particles carry the uncertainty.",
-}
 
 
 def stage_assumptions(
@@ -46,9 +40,7 @@ def stage_assumptions(
             if "effort" in data.columns
             else "F is known, as given in the table."
         ),
-        _METHODS.get(
-            method, _KALMAN + "The error scales with the catch predicted from earlier years."
-        ),
+        _KALMAN * (ESTIMATORS[method].kind != "observer") + ESTIMATORS[method].assumes,
     ]
     if settings.catch_in == "weight" and data.by_class("weight") is None:
         words.append(

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from fishassim import runtime, traces
 from fishassim.errors import InputError
-from fishassim.families.case import Case, without_zeros
-from fishassim.families.estimators import FILTERS
+from fishassim.families.case import Case, Traits, without_zeros
+from fishassim.families.effort import fishing_table
+from fishassim.families.estimators import ESTIMATORS
 from fishassim.families.priors import Slot, chosen, lognormal, resolve, typical
 from fishassim.families.request import Request
-from fishassim.families.stages import data as stage_data
 from fishassim.families.stages.assumptions import stage_assumptions
 from fishassim.families.stages.problem import (
     ObserverProblem,
@@ -23,25 +23,34 @@ from fishassim.families.stages.problem import (
     StageFishery,
     StageLayout,
 )
-from fishassim.families.stages.trust import NOISY
+from fishassim.families.stages.settings import Stages
+from fishassim.families.stages.trust import NOISY, discrete_trust
+from fishassim.families.trust import smoothed
+from fishassim.filters import KalmanFilter
 from fishassim.inference.mode import Point
 from fishassim.inference.parameters import CORRELATION, REAL, UNIT, Values
 from fishassim.io.tables.series import CatchSeries
 from fishassim.models.recruitment import CURVES
+from fishassim.observers import UnknownInputObserver
 from fishassim.observers.convergence import amplification, noise_gain
 from fishassim.observers.kalman_form import stock_per_recruit, typical_recruitment
 
 _DRIFT_YEARS = 5
+_NEAR_ZERO = (
+    "With an observer backbone the cause is often an implied stock near zero: try"
+    " backbone=extended."
+)
+_NEGATIVE = "With an observer the implied stock may be negative each time: try backbone=extended."
 
 
-def stage_case(request: Request) -> Case:
-    data, calibrating = request.data, request.command == "calibrate"
-    method = request.settings.backbone if calibrating else request.settings.estimator
+def stage_case(request: Request[CatchSeries, Stages]) -> Case:
+    data, calibrating, method = request.data, request.command == "calibrate", request.settings.uses
     settings = stage_data.settled(data, request.settings, method)
-    observer, warnings = method in stage_data.OBSERVERS, list[str]()
-    if method == "kalman" and settings.recruitment != "constant":
+    estimator, warnings = ESTIMATORS[method].build(), list[str]()
+    observer = ESTIMATORS[method].kind == "observer"
+    if isinstance(estimator, KalmanFilter) and settings.recruitment != "constant":
         raise InputError(
-            "'kalman' is linear, so it takes no recruitment curve. Use 'extended' with a curve."
+            f"'{method}' is linear, so it takes no recruitment curve. Use 'extended' with a curve."
         )
     if observer and not calibrating and data.indices:
         warnings.append("An observer uses no index, so the index columns were not used.")
@@ -66,16 +75,17 @@ def stage_case(request: Request) -> Case:
     priors = resolve(slots, settings.priors)
     initial = tuple(name if name in slots else None for name in fishery.layout.initial)
     fishery = dataclasses.replace(fishery, layout=fishery.layout._replace(initial=initial))
-    if observer:
-        uses = "total" if method == "total-catch" else method
-        problem: Any = ObserverProblem(priors.parameters, observations, fishery, uses)
+    problem: ObserverProblem | StageFilterProblem
+    if observer and isinstance(estimator, UnknownInputObserver):
+        problem = ObserverProblem(priors.parameters, observations, fishery, estimator.uses)
+        estimator = problem.observer
     else:
         correlated = any(
             priors.texts.get(f"{kind}_autocorrelation", "0.0") != "0.0"
             for kind in ("catch", "index")
         )
         problem = StageFilterProblem(
-            priors.parameters, observations, FILTERS[method], fishery, correlated
+            priors.parameters, observations, estimator, fishery, correlated
         )
     unit = data.unit or ("weight" if settings.catch_in == "weight" else "numbers")
     converted = data.by_class("weight") is not None
@@ -84,7 +94,7 @@ def stage_case(request: Request) -> Case:
         "biomass": unit if settings.catch_in == "weight" else f"{unit} × weight",
         "abundance": f"{unit} / weight" if converted and settings.catch_in == "weight" else unit,
     }
-    return Case(
+    case = Case(
         problem,
         priors,
         settings,
@@ -96,10 +106,21 @@ def stage_case(request: Request) -> Case:
         warnings,
         review=(
             functools.partial(_unstable_observer, problem)
-            if method == "total-catch"
+            if isinstance(problem, ObserverProblem) and problem.uses == "total"
             else lambda point: []
         ),
+        traits=Traits(
+            # An observer takes the first year as given, so to be comparable all do.
+            given_years=1,
+            fishing_known=True,
+            divergence_cure=_NEAR_ZERO if observer else "",
+            start_cure=_NEGATIVE if observer else "",
+        ),
+        estimator=smoothed(method, estimator, getattr(settings, "smooth", False)),
     )
+    if not observer:
+        return case
+    return dataclasses.replace(case, judge=functools.partial(discrete_trust, case, data))
 
 
 def _fishery(
@@ -107,7 +128,7 @@ def _fishery(
 ) -> tuple[StageFishery, dict[str, Slot]]:
     """The known side of the model, and the parameters of its rates."""
     classes, years = settings.classes, len(data.years)
-    fishing = stage_data.fishing_table(data, len(classes), warnings)
+    fishing = fishing_table(data, len(classes), warnings)
     mortality, maturation, weight = (
         stage_data.complete(data, name) for name in ("m", "p", "weight")
     )

@@ -1,10 +1,11 @@
 """The settings of the discrete stage model."""
 
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
+from fishassim.families.estimators import known_to
 from fishassim.limits import LIMITS
 from fishassim.settings.schema import Label, Parametric, Sampling, Share
 
@@ -34,24 +35,18 @@ class Stages(Parametric):
     recruitment: Curve | Callable[..., Any] = "constant"
     recruitment_noise: Literal["normal", "lognormal"] | None = None
 
+    @property
+    def uses(self) -> str:
+        """The name of the estimator or the backbone."""
+        return getattr(self, "backbone" if isinstance(self, Sampling) else "estimator")
+
 
 class ObserveStages(Stages):
-    estimator: Literal[
-        "total-catch",
-        "first-class",
-        "kalman",
-        "extended",
-        "iterated",
-        "unscented",
-        "ensemble",
-        "particle",
-    ] = "total-catch"
+    estimator: Annotated[str, AfterValidator(known_to("observe", "stages"))] = "total-catch"
     smooth: bool = False
 
 
 class CalibrateStages(Stages, Sampling):
-    backbone: Literal[
-        "total-catch", "first-class", "kalman", "extended", "iterated", "unscented"
-    ] = "extended"
+    backbone: Annotated[str, AfterValidator(known_to("calibrate", "stages"))] = "extended"
     errors: Literal["normal", "student-t"] = "normal"
     drift: bool = False

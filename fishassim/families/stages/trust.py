@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fishassim.errors import listed
-from fishassim.families.case import Case
+from fishassim.families.case import Case, Trust
+from fishassim.families.stages.problem import ObserverProblem
 from fishassim.families.trust import FORGOTTEN, given_model
 from fishassim.io.tables.series import CatchSeries
 from fishassim.models.estimate import Estimate
@@ -22,12 +23,11 @@ def _matrices(model: StageModel, observer: UnknownInputObserver) -> tuple[Any, A
     return jax.vmap(Rates.matrix)(model.yearly_rates()), observer.outputs(model)
 
 
-def discrete_trust(
-    case: Case, data: CatchSeries, estimate: Estimate
-) -> tuple[dict[str, Any], list[str], list[str]]:
-    """The figures and sentences, then faults and warnings."""
+def discrete_trust(case: Case, data: CatchSeries, estimate: Estimate) -> Trust:
     problem, years = case.problem, case.years
+    assert isinstance(problem, ObserverProblem)
     model, observer = given_model(problem), problem.observer
+    assert isinstance(model, StageModel)
     growth = np.asarray(convergence.amplification(model, observer))
     noise = np.asarray(convergence.noise_gain(model, observer, problem.observations))
     start = np.abs(np.asarray(estimate.mean[0]))
@@ -82,7 +82,7 @@ def discrete_trust(
         "guarantees": [g._asdict() | {"holds": g.holds} for g in guarantees],
         "sentences": sentences,
     }
-    return figures, faults, warnings
+    return Trust(figures, faults, warnings)
 
 
 def _on_the_start(years: NDArray, growth: NDArray, forgotten: int | None) -> str:

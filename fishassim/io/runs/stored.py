@@ -90,6 +90,6 @@ def data_from_json(stored: dict[str, Any]) -> CatchSeries | Stock:
 
 def data_hash(data: CatchSeries | Stock) -> str:
     """SHA-256 of the numbers and labels, whatever file they came from."""
-    remarks = ("name", "notes", "source", "corrections", "defaults", "unit")
+    remarks = ("name", "notes", "source", "corrections", "defaults", "unit", "roles")
     content = {key: value for key, value in data_to_json(data).items() if key not in remarks}
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

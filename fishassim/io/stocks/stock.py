@@ -64,6 +64,12 @@ class Stock:
     surveys: tuple[Survey, ...]
     biology: dict[str, NDArray]
     notes: tuple[str, ...] = ()
+    # Each file or sheet that was read, and the role that it was given.
+    roles: dict[str, str] = dataclasses.field(default_factory=dict)
+
+    @property
+    def weights(self) -> dict[str, NDArray]:
+        return {name: self.biology[name] for name in ("stock_weight", "catch_weight")}
 
 
 def assemble(

@@ -23,6 +23,7 @@ class CatchSeries:
         corrections: the printed values that the loader replaced.
         notes: whatever else the reader changed, assumed or passed over.
         defaults: the settings that suit a bundled dataset.
+        roles: each heading as it was written, and the role that it was given.
     """
 
     name: str
@@ -34,6 +35,7 @@ class CatchSeries:
     corrections: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     defaults: dict[str, Any] = dataclasses.field(default_factory=dict)
+    roles: dict[str, str] = dataclasses.field(default_factory=dict)
 
     def by_class(self, quantity: str) -> NDArray | None:
         """A quantity as years by classes, or None where the table does not have it."""
@@ -45,6 +47,11 @@ class CatchSeries:
     def total_catch(self) -> NDArray:
         by_class = self.by_class("catch")
         return self.columns["catch"] if by_class is None else by_class.sum(axis=1)
+
+    @property
+    def weights(self) -> dict[str, NDArray]:
+        weight = self.by_class("weight")
+        return {} if weight is None else {"weight": weight}
 
     @property
     def indices(self) -> dict[str, NDArray]:

@@ -1,0 +1,74 @@
+"""What a family of models tells the rest of the package. It loads without JAX."""
+
+import abc
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, ClassVar
+
+from fishassim.errors import InputError
+from fishassim.families.request import AnyRequest, Data
+from fishassim.settings.schema import Parametric
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from fishassim.families.case import Case
+    from fishassim.families.future import Futures, History, Outlook
+    from fishassim.families.regime import Regime
+
+Settings = Mapping[str, object]
+
+
+class Family(abc.ABC):
+    """Methods that need JAX import it when called, so that bad input fails before it loads.
+
+    Attributes:
+        schemas: for each command that the family serves, the settings of each of its models.
+        class_word: what one of its classes is called.
+        catch_unit: the entry of `Case.units` that observed catches are in.
+        projects: whether `futures` can run the stock forward.
+    """
+
+    schemas: ClassVar[Mapping[str, Mapping[str, type[Parametric]]]]
+    class_word: ClassVar[str] = "class"
+    catch_unit: ClassVar[str] = "catch"
+    projects: ClassVar[bool] = False
+
+    def default_model(self, command: str, data: Data, given: Settings) -> str | None:
+        """Its model for these data where the user names none, or None to leave them to another."""
+        return None
+
+    def defaults(self, command: str, data: Data, given: Settings) -> Settings:
+        """Settings that come with the data, and lie beneath the user's."""
+        return {}
+
+    def arranged(self, data: Data, settings: Parametric) -> Data:
+        """The data as these settings cut or order them. The run folder stores the result."""
+        return data
+
+    def upgraded(self, settings: Settings, format_version: int) -> Settings:
+        """A stored run's settings, so written that they still give the model that was fitted."""
+        return settings
+
+    @abc.abstractmethod
+    def case(self, request: AnyRequest) -> "Case":
+        """The problem, its priors, its labels and its assumptions in words."""
+
+    def recruitment_lag(self, data: Data) -> int | None:
+        """The years from spawning to recruitment, or None where the model has no such thing."""
+        return None
+
+    def futures(self, history: "History", outlook: "Outlook") -> "Futures":
+        """Each draw's stock in the fit's last year, ready to run forward."""
+        raise InputError(
+            "This model cannot be run forward year by year, so it gives no forecast. Use `assess`,"
+            " or `calibrate` with stages or a production model."
+        )
+
+    def regimes(
+        self, case: "Case", positions: "NDArray", fishing: "NDArray", years: int
+    ) -> "Regime | None":
+        """For each draw and its F by class, the mean biology of the last `years` years.
+
+        None where the model has no classes, and so no values per recruit.
+        """
+        return None
