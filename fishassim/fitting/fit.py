@@ -90,8 +90,15 @@ class Fit:
         lines = [f"Fit: {self.command} {self.data.name}, {verdict}", table]
         lines += [] if self.nll is None else [f"nll {self.nll:.6f}"]
         lines += [f"Corrected {correction}" for correction in getattr(self.data, "corrections", ())]
+        lines += [f"Read: {self.roles}"] if self.roles else []
+        lines += [f"Assumed: {' '.join(self.assumptions)}"] if self.assumptions else []
         lines += self.details.get("trust", {}).get("sentences", [])
         return "\n".join(lines + [f"Warning: {warning}" for warning in self.warnings])
+
+    @property
+    def roles(self) -> str:
+        """The role that each column or file was given."""
+        return "; ".join(f"'{name}' as {role}" for name, role in self.data.roles.items())
 
     def plot(self) -> "Figure":
         """The standard panels. `fishassim.plots` has the other figures."""

@@ -13,7 +13,7 @@ from typing import Any
 
 from fishassim.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 OUR_FILES = frozenset(
     {
         "run.json",
@@ -70,10 +70,10 @@ def read_record(folder: Path) -> dict[str, Any]:
         raise InputError(
             f"{folder / 'run.json'} was not written by fishassim. Give the --out of a run."
         )
-    if record.get("format_version") != FORMAT_VERSION:
+    if record.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"{folder} has format version {record.get('format_version')}, and this release reads "
-            f"version {FORMAT_VERSION}. Upgrade fishassim."
+            f"versions 1 to {FORMAT_VERSION}. Upgrade fishassim."
         )
     return record
 
