@@ -16,6 +16,7 @@ from fishassim.families.effort import fishing_table
 from fishassim.families.estimators import ESTIMATORS
 from fishassim.families.priors import Slot, chosen, lognormal, resolve, typical
 from fishassim.families.request import Request
+from fishassim.families.stages import data as stage_data
 from fishassim.families.stages.assumptions import stage_assumptions
 from fishassim.families.stages.problem import (
     ObserverProblem,

@@ -103,7 +103,9 @@ def test_a_newer_format_and_a_damaged_run_are_refused(run):
     (run / "posterior.nc").write_bytes((run / "posterior.nc").read_bytes()[:999])
     with pytest.raises(fa.InputError, match="damaged"):
         fa.load(run)
-    (run / "run.json").write_text(json.dumps({"format_version": 2, "versions": {"fishassim": "9"}}))
+    (run / "run.json").write_text(
+        json.dumps({"format_version": 99, "versions": {"fishassim": "9"}})
+    )
     with pytest.raises(fa.InputError, match="Upgrade"):
         fa.load(run)
 
