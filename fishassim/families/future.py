@@ -63,11 +63,15 @@ class Futures(NamedTuple):
 
 
 class Outlook(NamedTuple):
-    """What to assume of the future. `recruitment` is "resample", "model" or the family's choice."""
+    """What to assume of the future. `recruitment` is "resample", "model" or the family's choice.
+
+    With a `row`, later years have the biology and selectivity of that one year of the fit.
+    """
 
     biology_years: int
     recruitment: str | None
     recruitment_years: int
+    row: int | None = None
 
 
 @dataclasses.dataclass(frozen=True)

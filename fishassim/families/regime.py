@@ -1,5 +1,8 @@
 """A stock's biology and selectivity, averaged over some years, for each posterior draw."""
 
+import dataclasses
+from typing import Self
+
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
@@ -20,7 +23,7 @@ class Regime(eqx.Module):
     """What a year does to a structured stock at any mean F. Vectors run over classes.
 
     `spawning_weight` is maturity times weight, and `curve` is None where recruitment was not
-    fitted to the spawners.
+    fitted to the spawners. Without a `landed_weight`, landed fish have the catch weight.
     """
 
     selectivity: Vector
@@ -35,6 +38,7 @@ class Regime(eqx.Module):
     curve: Recruitment | None
     catch_equation: str = eqx.field(static=True)
     plus_group: bool = eqx.field(static=True)
+    landed_weight: Vector | None = eqx.field(default=None, kw_only=True)
 
     @property
     def max_f(self) -> Array:
@@ -46,6 +50,17 @@ class Regime(eqx.Module):
             self.mortality, fbar * self.selectivity, self.season
         )
         return Rates.of(survival, caught * self.catch_weight, self.maturation, self.plus_group)
+
+    def landings(self, state: Vector, fbar: Scalar) -> Scalar:
+        weight = self.catch_weight if self.landed_weight is None else self.landed_weight
+        landed = dataclasses.replace(self, catch_weight=weight * self.landed_fraction)
+        return (landed.rates(fbar).caught * state).sum()
+
+    def fished_as(self, other: Self) -> Self:
+        """This biology, under another year's fishing pattern."""
+        return dataclasses.replace(
+            self, selectivity=other.selectivity, landed_fraction=other.landed_fraction
+        )
 
     def ssb(self, state: Vector, fbar: Scalar) -> Scalar:
         before = (
@@ -59,6 +74,11 @@ class Regime(eqx.Module):
         rates = self.rates(fbar)
         stock = rates.per_recruit()
         return (stock * rates.caught * self.landed_fraction).sum(), self.ssb(stock, fbar)
+
+
+def mean_weight(years: Vector, weights: Array) -> Vector:
+    """The mean over those of the weighted years in which a class was weighed at all."""
+    return (years @ weights) / jnp.maximum(years @ (weights > 0), 1e-12)
 
 
 def recent(count: int, among: NDArray) -> NDArray:

@@ -1,8 +1,9 @@
 """The future of a stock in classes: what stages and ages share."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -20,6 +21,9 @@ class StructuredFuture(Future):
 
     `pool` holds past recruits to draw from, or is None where recruitment follows the model. The
     last of the shocks says which of them to draw.
+
+    `under`, `aged` and `joined` move the stock with no noise of its own, for simulations that
+    bring their own biology and recruits.
     """
 
     numbers: Vector
@@ -33,12 +37,22 @@ class StructuredFuture(Future):
 
     def year(self, fbar: Scalar) -> Year:
         caught = self.regime.rates(fbar).caught * self.numbers
-        landed = caught @ self.regime.landed_fraction
+        landed = self.regime.landings(self.numbers, fbar)
         return Year(caught.sum(), landed, self.regime.ssb(self.numbers, fbar))
 
     def survivors(self, fbar: Scalar, luck: Vector) -> Vector:
         """Next year's stock before recruits. `luck` is the noise on all classes but the first."""
         return self.regime.rates(fbar).survivors(self.numbers) * luck.at[0].set(1.0)
+
+    def under(self, regime: Regime) -> Self:
+        return dataclasses.replace(self, regime=regime)
+
+    def aged(self, fbar: Scalar) -> Self:
+        """Next year's stock before recruits."""
+        return dataclasses.replace(self, numbers=self.survivors(fbar, jnp.ones_like(self.numbers)))
+
+    def joined(self, recruits: Scalar) -> Self:
+        return dataclasses.replace(self, numbers=with_recruits(self.numbers, recruits))
 
     def resampled(self, shocks: Vector) -> Scalar | None:
         return None if self.pool is None else self.pool[shocks[-1].astype(int)]
@@ -72,7 +86,11 @@ def structured_start(
     everywhere = np.ones(len(case.years), bool)
     average = [recent(outlook.biology_years, among) for among in (everywhere, case.caught)]
     own = recent(1, everywhere), recent(1, case.caught) if case.caught[-1] else average[1]
-    regime, later = regimes(fishing, *own), regimes(fishing, *average)
+    regime = regimes(fishing, *own)
+    if outlook.row is not None:
+        average = [np.eye(len(case.years))[outlook.row]] * 2
+        fishing = past[:, outlook.row] if past[0, outlook.row].any() else fishing
+    later = regimes(fishing, *average)
     weightless = (np.asarray(later.catch_weight)[0] == 0) & (fishing[0] > 0)
     if weightless.any():
         labels = np.array(case.classes)[weightless].tolist()

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from fishassim import runtime
 from fishassim.families.catch_at_age.problem import CatchAtAgeProblem
 from fishassim.families.future import Futures, History, Outlook
-from fishassim.families.regime import Regime
+from fishassim.families.regime import Regime, mean_weight
 from fishassim.families.structured import (
     StructuredFuture,
     structured_shocks,
@@ -84,6 +84,7 @@ def regimes(
             model.recruitment,
             "baranov",
             problem.structure.plus_group,
+            landed_weight=mean_weight(catch_years, biology.landed_weight),
         )
 
     return jax.vmap(one)(positions, fishing)
