@@ -52,7 +52,7 @@ def _fit(
 
         fit = estimate(request, int(seed), progress)
     if out is not None:
-        fit.save(out, force=force)
+        run_folder.keep_result(fit._write, Path(out), force)
     return fit
 
 
@@ -233,7 +233,7 @@ def compare(
 
     comparison = run_study(study, int(seed), own or {}, progress)
     if out is not None:
-        comparison.save(out, force=force)
+        run_folder.keep_result(comparison._write, Path(out), force)
     return comparison
 
 

@@ -86,11 +86,20 @@ def _regimes(problem: object, *arguments: object) -> object:
     return importlib.import_module(f"{folder}.future").regimes(problem, *arguments)
 
 
+def _our_files() -> object:
+    ownership = _home("io.runs.ownership")
+    groups = [
+        (marker, *rest) for marker, rest in ownership.WRITTEN_WITH.items() if marker != "batch.json"
+    ]
+    return frozenset(ownership.OF_A_COMPARISON).union(*groups)
+
+
 # Released names that have no namesake now, and what stands for each.
 STAND_INS: dict[str, Callable[[], object]] = {
     "assessment.projection.ProductionProjection": lambda: _home("advice.projection").Projection,
     "assessment.projection.StructuredProjection": lambda: _home("advice.projection").Projection,
     "assessment.regime.regimes": lambda: _regimes,
+    "io.run_folder.OUR_FILES": _our_files,
     "fitting.estimators.CONTINUOUS_OBSERVERS": lambda: {
         "high-gain": _home("observers").HighGainObserver,
         "kalman-like": _home("observers").KalmanLikeObserver,

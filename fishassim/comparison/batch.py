@@ -70,8 +70,8 @@ def run_batch(
                 )
             else:
                 with run_folder.writing(out / task.name, force=False) as scratch:
-                    for name in outcome.keys() & run_folder.OUR_FILES:
-                        (scratch / name).write_bytes(outcome[name])
+                    for name, content in outcome.items():
+                        (scratch / Path(name).name).write_bytes(content)
             if progress is not None:
                 progress(done, len(tasks))
     table = _combined(tasks, faults, out)

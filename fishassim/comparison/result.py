@@ -52,13 +52,16 @@ class Comparison:
         return scores(self)
 
     def save(self, folder: str | Path, *, force: bool = False) -> None:
+        with run_folder.writing(Path(folder), force) as scratch:
+            self._write(scratch)
+
+    def _write(self, scratch: Path) -> None:
         from fishassim.report.page import write_comparison_report
 
-        with run_folder.writing(Path(folder), force) as scratch:
-            for name in _TABLES:
-                stored.write_csv(getattr(self, name), scratch / f"{name}.csv")
-            run_folder.write_record(scratch, self.record)
-            write_comparison_report(self, scratch / "report.html")
+        for name in _TABLES:
+            stored.write_csv(getattr(self, name), scratch / f"{name}.csv")
+        run_folder.write_record(scratch, self.record)
+        write_comparison_report(self, scratch / "report.html")
 
     @classmethod
     def read(cls, folder: Path, record: dict[str, Any]) -> "Comparison":

@@ -108,23 +108,26 @@ class Fit:
 
     def save(self, folder: str | Path, *, force: bool = False) -> None:
         """Write a run folder with its report. `force` replaces an earlier run."""
+        with run_folder.writing(Path(folder), force) as scratch:
+            self._write(scratch)
+
+    def _write(self, scratch: Path) -> None:
         from fishassim.report.page import write_report
 
-        with run_folder.writing(Path(folder), force) as scratch:
-            for name in TABLES:
-                stored.write_csv(getattr(self, name), scratch / f"{name}.csv")
-            # Through memory, since HDF5 turns a full disk into a crash rather than an error.
-            (scratch / "posterior.nc").write_bytes(self.posterior.to_netcdf(engine="h5netcdf"))
-            run_folder.write_json(scratch / "data.json", stored.data_to_json(self.data), None)
-            for extra in (self.checks, self.forecast):
-                if extra is not None:
-                    extra.write(scratch)
-            record = {name: getattr(self, name) for name in _RECORDED}
-            record |= {"input_hash": stored.data_hash(self.data)} | (
-                {} if self.nll is None else {"nll": self.nll}
-            )
-            run_folder.write_record(scratch, record)
-            write_report(self, scratch / "report.html")
+        for name in TABLES:
+            stored.write_csv(getattr(self, name), scratch / f"{name}.csv")
+        # Through memory, since HDF5 turns a full disk into a crash rather than an error.
+        (scratch / "posterior.nc").write_bytes(self.posterior.to_netcdf(engine="h5netcdf"))
+        run_folder.write_json(scratch / "data.json", stored.data_to_json(self.data), None)
+        for extra in (self.checks, self.forecast):
+            if extra is not None:
+                extra.write(scratch)
+        record = {name: getattr(self, name) for name in _RECORDED}
+        record |= {"input_hash": stored.data_hash(self.data)} | (
+            {} if self.nll is None else {"nll": self.nll}
+        )
+        run_folder.write_record(scratch, record)
+        write_report(self, scratch / "report.html")
 
 
 def read_fit(folder: Path, record: dict[str, Any]) -> Fit:

@@ -5,51 +5,33 @@ import json
 import math
 import os
 import platform
+import secrets
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from fishassim.errors import InputError
+from fishassim.io.runs import ownership, replacing
 
 FORMAT_VERSION = 2
-OUR_FILES = frozenset(
-    {
-        "run.json",
-        "data.json",
-        "checks.json",
-        "forecast.json",
-        "posterior.nc",
-        "report.html",
-        "parameters.csv",
-        "states.csv",
-        "summary.csv",
-        "derived.csv",
-        "fitted.csv",
-        "reference_points.csv",
-        "catch_options.csv",
-        "forecast.csv",
-        "residuals.csv",
-        "scores.csv",
-        "errors.csv",
-        "sweep.csv",
-    }
-)
-
-
-def _earlier(folder: Path) -> Path:
-    return folder.with_name(f".{folder.name}.earlier")
+_SCRATCH = ".partial-"
+# What a JSON file holds is known only once it is read.
+Json = Any
+Record = dict[str, Json]
 
 
 def _recover(folder: Path) -> None:
     """Put back a run that a kill left half-way through being replaced."""
     folder = folder.resolve()
-    if folder.name and not folder.exists() and _earlier(folder).is_dir():
-        _earlier(folder).rename(folder)
+    aside = folder.parent / f".{folder.name}.earlier"  # Where the first release put it.
+    if not folder.exists() and aside.is_dir():
+        aside.rename(folder)
+    replacing.undo(folder)
 
 
-def read_json(path: Path) -> Any:
+def read_json(path: Path) -> Json:
     try:
         return json.loads(path.read_text(encoding="utf-8"))
     except (OSError, ValueError) as error:
@@ -58,7 +40,7 @@ def read_json(path: Path) -> Any:
         ) from None
 
 
-def read_record(folder: Path) -> dict[str, Any]:
+def read_record(folder: Path) -> Record:
     """A run's run.json."""
     _recover(folder)
     if not (folder / "run.json").is_file():
@@ -78,82 +60,106 @@ def read_record(folder: Path) -> dict[str, Any]:
     return record
 
 
-def check_destination(folder: Path, force: bool) -> None:
-    """Refuse, before any work is done, a destination that could not be written afterwards."""
-    _recover(folder)
-    parent = next(path for path in folder.resolve().parents or [folder] if path.exists())
-    if not parent.is_dir() or not os.access(parent, os.W_OK):
-        raise InputError(
-            f"{folder} cannot be made, because {parent} is not a folder that you may write to."
-        )
-    if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
-        return
+def _holds_a_run(folder: Path) -> bool:
     try:
         read_record(folder)
     except InputError:
+        return False
+    return True
+
+
+def check_destination(folder: Path, force: bool) -> None:
+    """Refuse, before any work is done, a destination that could not be written afterwards."""
+    _recover(folder)
+    nearest = next(path for path in [folder.resolve(), *folder.resolve().parents] if path.exists())
+    if folder.exists() and not _holds_a_run(folder):
+        if not folder.is_dir() or any(path.name[0] != "." for path in folder.iterdir()):
+            raise InputError(
+                f"{folder} exists and is not a run folder, so even --force leaves it alone. Choose"
+                " another --out."
+            )
+    else:
+        _keep_earlier(folder, force)
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(
-            f"{folder} exists and is not a run folder, so even --force leaves it alone. Choose"
-            " another --out."
-        ) from None
-    if not force:
+            f"{folder} cannot be written, because {nearest} is not a folder that you may write to."
+        )
+
+
+def _keep_earlier(folder: Path, force: bool) -> None:
+    if not force and _holds_a_run(folder):
         raise InputError(
             f"{folder} holds an earlier run. Choose another --out, or replace it with --force."
         )
 
 
 @contextlib.contextmanager
-def writing(folder: Path, force: bool) -> Iterator[Path]:
-    """A scratch folder that becomes `folder` once all is written. A user's own files are kept."""
-    check_destination(folder, force)
-    folder = folder.resolve()
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    prefix = f".{folder.name}.partial-"
-    for stale in folder.parent.iterdir():
-        if stale.name.startswith(prefix):
-            shutil.rmtree(stale, ignore_errors=True)
-    with tempfile.TemporaryDirectory(prefix=prefix, dir=folder.parent) as holder:
+def _scratch(home: Path, prefix: str) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix=prefix, dir=home) as holder:
         scratch = Path(holder) / "run"
-        scratch.mkdir()
+        scratch.mkdir()  # Unlike its holder, it has the user's usual permissions.
         yield scratch
-        for file in scratch.iterdir():
-            _flush(file)
+
+
+@contextlib.contextmanager
+def writing(folder: Path, force: bool, checked: bool = False) -> Iterator[Path]:
+    """A scratch folder whose files become the run in `folder` once all are written.
+
+    `checked` says that `check_destination` passed before the work. Files that the user has put
+    there since are then no obstacle.
+    """
+    if not checked:
+        check_destination(folder, force)
+    folder = folder.resolve()
+    home, prefix = folder, _SCRATCH
+    if not folder.exists():
+        home, prefix = folder.parent, f".{folder.name}{_SCRATCH}"
+        home.mkdir(parents=True, exist_ok=True)
+    for stale in [path for path in home.iterdir() if path.name.startswith(prefix)]:
+        shutil.rmtree(stale, ignore_errors=True)
+    with _scratch(home, prefix) as scratch:
+        yield scratch
+        ownership.write_list(scratch)
         if folder.exists():
-            shutil.copytree(
-                folder,
-                scratch,
-                symlinks=True,
-                dirs_exist_ok=True,
-                ignore=lambda within, names: (
-                    OUR_FILES & set(names) if Path(within) == folder else ()
-                ),
+            _keep_earlier(folder, force)
+            replacing.swap(
+                folder, scratch, ownership.ours(folder) if _holds_a_run(folder) else set()
             )
-            shutil.rmtree(_earlier(folder), ignore_errors=True)
-            folder.rename(_earlier(folder))
-        try:
+        else:
+            for file in scratch.iterdir():
+                replacing.flush(file)
             scratch.rename(folder)
-        finally:
-            _recover(folder)
-        shutil.rmtree(_earlier(folder), ignore_errors=True)
+
+
+def keep_result(write: Callable[[Path], None], folder: Path, force: bool) -> None:
+    """Write finished work to a checked destination, or elsewhere if that has since gone wrong."""
+    try:
+        with writing(folder, force, checked=True) as scratch:
+            write(scratch)
+        return
+    except (InputError, OSError) as error:
+        fault = error
+    for home in (folder.resolve().parent, Path(tempfile.gettempdir())):
+        refuge = home / f"{folder.resolve().name}-saved-{secrets.token_hex(3)}"
+        with contextlib.suppress(OSError):
+            with writing(refuge, False, checked=True) as scratch:
+                write(scratch)
+            raise InputError(f"The result is saved in {refuge}, because: {fault}") from None
+    raise fault
 
 
 @contextlib.contextmanager
 def adding(folder: Path) -> Iterator[Path]:
     """A scratch folder whose files join an existing run once all of them are written."""
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as holder:
-        yield Path(holder)
-        files = list(Path(holder).iterdir())
-        for file in files:
-            _flush(file)
-        for file in files:
-            file.replace(folder / file.name)
+    with _scratch(folder, _SCRATCH) as scratch:
+        yield scratch
+        _recover(folder)
+        earlier = ownership.ours(folder)
+        ownership.write_list(scratch, earlier)
+        replacing.swap(folder, scratch, earlier & {path.name for path in scratch.iterdir()})
 
 
-def _flush(file: Path) -> None:
-    with file.open("rb+") as handle:
-        os.fsync(handle.fileno())
-
-
-def plain(value: Any) -> Any:
+def plain(value: object) -> Json:
     """Arrays as lists and non-finite numbers as None, which is what JSON can hold."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, dict):
@@ -163,12 +169,12 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def write_json(path: Path, content: Any, indent: int | None = 1) -> None:
+def write_json(path: Path, content: object, indent: int | None = 1) -> None:
     text = json.dumps(plain(content), indent=indent, ensure_ascii=False, allow_nan=False)
     path.write_text(text + "\n", encoding="utf-8")
 
 
-def write_record(folder: Path, record: dict[str, Any]) -> None:
+def write_record(folder: Path, record: Record) -> None:
     """Write run.json."""
     from importlib.metadata import version
 

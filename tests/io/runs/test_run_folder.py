@@ -1,5 +1,6 @@
 import errno
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -145,8 +146,9 @@ def test_ctrl_c_or_a_full_disk_leaves_no_half_run(run, tmp_path, monkeypatch, fa
     assert [path.name for path in tmp_path.iterdir()] == ["run"]
 
 
-@pytest.mark.parametrize("renames", [0, 1])
+@pytest.mark.parametrize("renames", [0, 1, 15, 16, 17])
 def test_a_kill_at_any_moment_harms_no_earlier_run(run, tmp_path, renames):
+    """The run has 15 files, and the new one has two: the last rename is what commits it."""
     script = f"""
 import os, pathlib
 from fishassim.io import run_folder
@@ -158,6 +160,62 @@ with run_folder.writing(pathlib.Path({str(run)!r}), True) as scratch:
     before = contents(run)
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 9
     run_folder.read_record(run)
-    assert contents(run) == before
+    assert {p: c for p, c in contents(run).items() if ".partial-" not in str(p)} == before
     fa.load(run).save(run, force=True)
     assert [path.name for path in tmp_path.iterdir()] == ["run"]
+    assert not [path for path in run.iterdir() if path.is_dir()]
+
+
+def test_the_working_directory_stays_the_same_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    identity, fit = tmp_path.stat().st_ino, fa.load(RELEASED / "observe")
+    for force in (False, True):
+        fit.save(".", force=force)
+        assert Path().stat().st_ino == tmp_path.stat().st_ino == identity
+        assert Path("run.json").is_file()
+
+
+def test_force_removes_only_what_the_earlier_run_wrote(run, caplog):
+    """Once for a folder of format 1, which has no list of its files, and once for today's."""
+    observed = fa.load(RELEASED / "observe")
+    for mine in ("scores.csv", "forecast.csv"):
+        (run / mine).write_text("mine")
+        observed.save(run, force=True)
+        assert (run / mine).read_text() == "mine"
+        assert not (run / "catch_options.csv").exists()
+    fa.load(RELEASED / "compare").save(run, force=True)
+    assert (run / "scores.yours.csv").read_text() == "mine"
+    assert "scores.yours.csv" in caplog.text
+    assert not (run / "parameters.csv").exists()
+
+
+def test_an_addition_takes_no_file_of_the_users(tmp_path):
+    fa.load(RELEASED / "observe").save(tmp_path)
+    (tmp_path / "residuals.csv").write_text("mine")
+    for _ in range(2):
+        with run_folder.adding(tmp_path) as scratch:
+            (scratch / "residuals.csv").write_text("ours")
+    assert [path.read_text() for path in sorted(tmp_path.glob("residuals*"))] == ["ours", "mine"]
+
+
+def test_nothing_in_the_folder_loses_a_finished_fit(run, tmp_path):
+    os.mkfifo(run / "pipe")
+    (run / "dangling").symlink_to("nowhere")
+    (run / "summary.csv").unlink()
+    (run / "summary.csv").mkdir()
+    fit = fa.load(RELEASED / "observe")
+    fit.save(run, force=True)
+    assert fa.load(run).command == "observe"
+    assert (run / "summary.yours.csv").is_dir()
+    assert (run / "pipe").is_fifo()
+
+    # These two appeared while the fit was running, after its destination had been checked.
+    (tmp_path / "new").mkdir()
+    (tmp_path / "new" / "log.txt").write_text("mine")
+    run_folder.keep_result(fit._write, tmp_path / "new", force=False)
+    assert {"log.txt", "run.json"} <= {path.name for path in (tmp_path / "new").iterdir()}
+    before = contents(run)
+    with pytest.raises(fa.InputError, match="is saved in"):
+        run_folder.keep_result(fit._write, run, force=False)
+    assert fa.load(next(tmp_path.glob("run-saved-*"))).command == "observe"
+    assert contents(run) == before
