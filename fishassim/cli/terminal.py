@@ -2,24 +2,52 @@
 
 import contextlib
 import sys
-from collections.abc import Callable, Iterator
+import threading
+import time
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import typer
 
+from fishassim.fitting.waiting import Pace, Progress, in_words
+
+_LOG_SECONDS = 30.0
+
 
 @contextlib.contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int], None] | None]:
-    """A bar on a terminal, and nothing in a log."""
+def _progress_lines(label: str) -> Iterator[Progress]:
+    """A line now and then, so that a log shows a long job to be alive. A short one prints none."""
+    began, pace, ended, status = time.monotonic(), Pace(), threading.Event(), ""
+
+    def report(done: int, total: int) -> None:
+        nonlocal status
+        left = pace.seconds_left(done, total)
+        status = f", {done / total:.0%} done" + (f", about {in_words(left)} left" if left else "")
+
+    def tell() -> None:
+        while not ended.wait(_LOG_SECONDS):
+            print(f"{label}: {in_words(time.monotonic() - began)} so far{status}.", file=sys.stderr)
+
+    threading.Thread(target=tell, daemon=True).start()
+    try:
+        yield report
+    finally:
+        ended.set()
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Progress]:
+    """A bar on a terminal, and occasional lines in a log."""
     if not sys.stderr.isatty():
-        yield None
+        with _progress_lines(label) as report:
+            yield report
         return
     from rich.console import Console
-    from rich.progress import Progress, TimeElapsedColumn
+    from rich.progress import Progress as Bar
+    from rich.progress import TimeElapsedColumn
 
-    with Progress(
-        *Progress.get_default_columns()[:3],
+    with Bar(
+        *Bar.get_default_columns(),
         TimeElapsedColumn(),
         console=Console(stderr=True),
         transient=True,
@@ -28,7 +56,7 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None] | None]:
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
-def finish(result: Any, run: Path, trustworthy: bool) -> None:
+def finish(result: object, run: Path, trustworthy: bool) -> None:
     print(result)
     print(f"\nReport: {run / 'report.html'}")
     if not trustworthy:

@@ -14,6 +14,7 @@ from fishassim.families.request import AnyRequest
 from fishassim.families.table import build_case
 from fishassim.fitting import draws, results, verdicts
 from fishassim.fitting.fit import Fit
+from fishassim.fitting.waiting import announcing
 from fishassim.inference import at_mode
 from fishassim.inference.latent_sampling import sample_latent
 from fishassim.inference.mode import Mode, find_modes
@@ -64,7 +65,7 @@ def estimate(request: AnyRequest, seed: int, progress: Progress | None = None) -
     if _sampling(case).method == "mode":
         outcome = _at_the_mode(case, modes, seed)
     else:
-        outcome = _sampled(case, modes, prior, seed, progress)
+        outcome = _sampled(case, modes, prior, seed, announcing(progress))
     tables = results.yearly_tables(case, outcome.intervals)
     negative, nearly_negative = verdicts.negative_stock(tables["states"])
     faults = outcome.faults + case.review(modes[0]) + negative
