@@ -1,5 +1,6 @@
 """Fitting a case, by NUTS or at its mode."""
 
+import dataclasses
 import time
 from typing import Any, NamedTuple
 
@@ -27,7 +28,7 @@ from fishassim.inference.sampling import (
     sample_direct,
 )
 from fishassim.io.runs.run_folder import plain
-from fishassim.limits import within_limit
+from fishassim.limits import LIMITS, within_limit
 from fishassim.settings.schema import Sampling
 
 _APPROXIMATE_DRAWS, _PRIOR_SIMULATIONS = 1000, 250
@@ -53,12 +54,7 @@ def estimate(request: AnyRequest, seed: int, progress: Progress | None = None) -
             " `observe`."
         )
     if _sampling(case).method == "nuts":
-        per_draw = len(case.years) * (3 * len(case.series) + 2 * len(case.classes))
-        within_limit(
-            "stored values",
-            _sampling(case).chains * _sampling(case).draws * per_draw,
-            "Setting 'draws'",
-        )
+        case = _within_memory(case)
     prior = parameters.draw(seed)
     starts = starting_points(case, parameters.position(prior))
     modes = find_modes(case.problem, starts, cure=case.traits.start_cure)
@@ -104,6 +100,22 @@ def estimate(request: AnyRequest, seed: int, progress: Progress | None = None) -
 def _sampling(case: Case) -> Sampling:
     assert isinstance(case.settings, Sampling)
     return case.settings
+
+
+def _within_memory(case: Case) -> Case:
+    """Refuses too many draws. `max_draws` may never be reached, so it is lowered instead."""
+    settings = _sampling(case)
+    per_draw = settings.chains * len(case.years) * (3 * len(case.series) + 2 * len(case.classes))
+    stored = (settings.warmup + settings.draws) * per_draw
+    within_limit("stored values", stored, "Settings 'chains', 'warmup' and 'draws'")
+    room = LIMITS["stored values"] // per_draw - settings.warmup
+    if (settings.max_draws or 0) <= room:
+        return case
+    return dataclasses.replace(
+        case,
+        settings=settings.model_copy(update={"max_draws": room}),
+        warnings=[*case.warnings, f"Setting 'max_draws' is lowered to {room}, to fit in memory."],
+    )
 
 
 def starting_points(case: Case, prior_positions: NDArray) -> NDArray:

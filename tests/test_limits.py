@@ -1,0 +1,26 @@
+"""Oversized settings are refused quickly, or run in bounded memory."""
+
+import resource
+
+import fishassim as fa
+from fishassim.limits import LIMITS
+from tests.helpers import command, schaefer_table
+
+
+def capped():
+    resource.setrlimit(resource.RLIMIT_DATA, (4 * 2**30, 4 * 2**30))
+
+
+def test_a_huge_warmup_is_refused_under_a_cap_on_memory_and_time(tmp_path):
+    options = ["--set", "chains=64", "--set", "warmup=100000", "--out", tmp_path / "run"]
+    done = command("assess", "example-stock", *options, timeout=120, preexec_fn=capped)
+    assert done.returncode == 2
+    assert "'warmup'" in done.stderr
+
+
+def test_sampling_on_stops_where_memory_would_run_out(monkeypatch):
+    per_draw = 4 * 30 * 5
+    monkeypatch.setitem(LIMITS, "stored values", (500 + 30) * per_draw)
+    fit = fa.calibrate(schaefer_table(0), process_error=False, draws=20, max_draws=100_000)
+    assert fit.posterior["posterior"].sizes["draw"] == 30
+    assert any("'max_draws' is lowered to 30" in warning for warning in fit.warnings)
