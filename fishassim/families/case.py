@@ -60,6 +60,7 @@ class Case:
         start: a first guess at the free parameters, if there is a better one than their priors'.
         review: the reasons, if any, not to trust a fit that ends at a given point.
         estimator, judge: what `observe` runs, and the verdict on that run.
+        idle: settings and parameters that have no effect with these data, each with the reason.
     """
 
     problem: "Problem"
@@ -77,6 +78,7 @@ class Case:
     traits: Traits = Traits()
     estimator: "Estimator | None" = None
     judge: Callable[["Estimate"], Trust] = lambda estimate: Trust()
+    idle: dict[str, str] = dataclasses.field(default_factory=dict)
 
     def natural(self, observations: NDArray) -> NDArray:
         """Observations, or predictions of them, in the units of the data."""

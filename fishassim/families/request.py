@@ -16,18 +16,23 @@ _S = TypeVar("_S", bound=Parametric)
 
 @dataclasses.dataclass(frozen=True)
 class Request(Generic[DataT, SettingsT]):
-    """Checked data and settings. `reading` holds the settings that were spent on reading."""
+    """Checked data and settings.
+
+    `reading` holds the settings that were spent on reading, and `given` names those of the others,
+    and the parameters, that the user set.
+    """
 
     command: str
     data: DataT
     settings: SettingsT
     reading: dict[str, object] = dataclasses.field(default_factory=dict)
+    given: frozenset[str] = frozenset()
 
     def of(self, data: type[_D], settings: type[_S]) -> "Request[_D, _S]":
         """The same request, as the family that serves it knows it."""
         if not isinstance(self.data, data) or not isinstance(self.settings, settings):
             raise TypeError(f"This family takes a {data.__name__} and {settings.__name__}.")
-        return Request(self.command, self.data, self.settings, self.reading)
+        return Request(self.command, self.data, self.settings, self.reading, self.given)
 
 
 AnyRequest = Request[Data, Parametric]

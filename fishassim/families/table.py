@@ -1,5 +1,7 @@
 """The table of families."""
 
+import dataclasses
+
 from fishassim import runtime
 from fishassim.errors import InputError, suggest
 from fishassim.families.case import Case
@@ -38,4 +40,10 @@ def default_model(command: str, data: Data, given: Settings) -> str:
 
 def build_case(request: AnyRequest) -> Case:
     runtime.start()
-    return family_of(request.command, request.settings.model).case(request)
+    case = family_of(request.command, request.settings.model).case(request)
+    ignored = [
+        f"Setting '{name}' has no effect: {reason}."
+        for name, reason in (request.settings.idle() | case.idle).items()
+        if name in request.given
+    ]
+    return dataclasses.replace(case, warnings=ignored + case.warnings)

@@ -14,7 +14,7 @@ from fishassim.io.stocks.stock import Stock
 from fishassim.io.stocks.stock_tables import read_stock
 from fishassim.io.tables.reader import read_table
 from fishassim.io.tables.series import CatchSeries
-from fishassim.settings.layers import Source, merged, validated
+from fishassim.settings.layers import Source, merged, table_in, validated
 from fishassim.settings.schema import Reading, Sampling
 
 BUNDLED = {"ices-cod": datasets.ices_cod, "fao-horse-mackerel": datasets.fao_horse_mackerel}
@@ -42,7 +42,7 @@ def prepare(
     if isinstance(checked, Sampling) and checked.max_draws is None:
         # A number of draws that the user chose is kept to.
         checked.max_draws = checked.draws * (1 if "draws" in settings else 4)
-    return Request(command, data, checked, reading)
+    return Request(command, data, checked, reading, frozenset([*given, *table_in(given, "priors")]))
 
 
 def with_priors_gathered(layer: dict[str, Any]) -> dict[str, Any]:

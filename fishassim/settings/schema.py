@@ -52,6 +52,10 @@ class Parametric(Strict):
             checked[name] = prior
         return checked
 
+    def idle(self) -> dict[str, str]:
+        """The settings that have no effect beside the others, each with the reason."""
+        return {}
+
 
 def _fixed(name: str, value: float) -> float:
     if re.fullmatch(r"p\d*", name) and not 0 <= value <= 1:
@@ -70,3 +74,13 @@ class Sampling(Parametric):
     draws: int = Field(default=1000, ge=10, le=LIMITS["draws"])
     max_draws: int | None = Field(default=None, ge=10, le=LIMITS["draws"])
     target_accept: float = Field(default=0.9, gt=0, lt=1)
+
+    def idle(self) -> dict[str, str]:
+        sampling = ("chains", "warmup", "draws", "max_draws", "target_accept")
+        if self.method == "mode":
+            # A report's settings list them all, and repeating those is no mistake.
+            repeated = set(sampling) <= self.model_fields_set and self.max_draws == 4 * self.draws
+            return {} if repeated else dict.fromkeys(sampling, "method=mode does not sample")
+        if self.max_draws is not None and self.max_draws < self.draws:
+            return {"max_draws": f"it is below draws, which is {self.draws}"}
+        return {}

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from fishassim.families.estimators import known_to
+from fishassim.families.estimators import ESTIMATORS, known_to
 from fishassim.limits import LIMITS
 from fishassim.settings.schema import Label, Parametric, Sampling
 
@@ -13,6 +13,10 @@ class Continuous(Parametric):
     model: Literal["continuous"] = "continuous"
     classes: list[Label] = Field(min_length=2, max_length=LIMITS["classes"])
     theta: float = Field(default=1.0, gt=0)
+
+    def idle(self) -> dict[str, str]:
+        filtering = ESTIMATORS[self.uses].kind != "observer"
+        return super().idle() | ({"theta": "it is an observer's rate"} if filtering else {})
 
     @property
     def uses(self) -> str:
