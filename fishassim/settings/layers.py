@@ -1,5 +1,6 @@
 """Reading settings from TOML files and `key=value` pairs, and checking them against a schema."""
 
+import logging
 import re
 import tomllib
 import typing
@@ -17,9 +18,15 @@ Source = str | Path | Mapping[str, Any] | None
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:
+    guesses: list[str] = []
+    text = "\n".join(read_lines(Path(path), guesses))
+    for guess in guesses:
+        logging.getLogger(__name__).warning(
+            "%s. If names in it look wrong, save it as UTF-8.", guess.partition(". If ")[0]
+        )
     try:
         # A no-break space comes along with text pasted from a page or a word processor.
-        return tomllib.loads("\n".join(read_lines(Path(path), [])).replace("\u00a0", " "))
+        return tomllib.loads(text.replace("\u00a0", " "))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path}: {error}. In TOML, text goes in straight double quotes, as in "

@@ -133,3 +133,11 @@ def test_a_damaged_file_gives_our_error_or_none(tmp_path, name):
             read()
             accepted += 1
     assert accepted < 350
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Улов", "cp1251"), ("渔获量", "gbk")])
+def test_a_guessed_code_page_is_reported(tmp_path, caplog, name, encoding):
+    for used, notes in (("utf-8", 0), (encoding, 1)):
+        (tmp_path / "s.toml").write_bytes(f'sheet = "{name}"'.encode(used))
+        read_toml(tmp_path / "s.toml")
+        assert caplog.text.count("s.toml is not UTF-8 and was read as") == notes
