@@ -22,6 +22,16 @@ def command(*arguments, **options):
     return subprocess.run(words, capture_output=True, text=True, check=False, **options)
 
 
+def capped(*arguments, gigabytes=4, seconds=120):
+    """`command`, under a cap on memory and time."""
+    program = (
+        f"import resource; resource.setrlimit(resource.RLIMIT_DATA, ({gigabytes * 2**30},) * 2)\n"
+        "from fishassim.cli import main; main()"
+    )
+    words = [sys.executable, "-c", program, *map(str, arguments)]
+    return subprocess.run(words, capture_output=True, text=True, check=False, timeout=seconds)
+
+
 def in_process(*arguments):
     """The output of a command that must succeed. It shares what this process has compiled."""
     done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)

@@ -1,19 +1,13 @@
 """Oversized settings are refused quickly, or run in bounded memory."""
 
-import resource
-
 import fishassim as fa
 from fishassim.limits import LIMITS
-from tests.helpers import command, schaefer_table
-
-
-def capped():
-    resource.setrlimit(resource.RLIMIT_DATA, (4 * 2**30, 4 * 2**30))
+from tests.helpers import capped, schaefer_table
 
 
 def test_a_huge_warmup_is_refused_under_a_cap_on_memory_and_time(tmp_path):
     options = ["--set", "chains=64", "--set", "warmup=100000", "--out", tmp_path / "run"]
-    done = command("assess", "example-stock", *options, timeout=120, preexec_fn=capped)
+    done = capped("assess", "example-stock", *options)
     assert done.returncode == 2
     assert "'warmup'" in done.stderr
 

@@ -11,7 +11,7 @@ from fishassim import InputError, datasets, read_stock, read_table
 from fishassim.families.priors import Slot, prior_text, resolve
 from fishassim.fitting.request import prepare
 from fishassim.io.stocks.sam_config import read_sam_config
-from fishassim.settings.layers import parse_assignments
+from fishassim.settings.layers import parse_assignments, read_toml
 from fishassim.settings.prior_text import Prior, parse_prior
 
 TOML = '# Torsk på Grønland\nbackbone = "kalman"\n[priors]\np1 = "Beta(2, 9)"\n"M[mature]" = 0.25\n'
