@@ -61,6 +61,7 @@ class Case:
         review: the reasons, if any, not to trust a fit that ends at a given point.
         estimator, judge: what `observe` runs, and the verdict on that run.
         idle: settings and parameters that have no effect with these data, each with the reason.
+        kinds: "catch" or "biology", for each fleet that is no index. One named catch is a catch.
     """
 
     problem: "Problem"
@@ -79,6 +80,7 @@ class Case:
     estimator: "Estimator | None" = None
     judge: Callable[["Estimate"], Trust] = lambda estimate: Trust()
     idle: dict[str, str] = dataclasses.field(default_factory=dict)
+    kinds: dict[str, str] = dataclasses.field(default_factory=dict)
 
     def natural(self, observations: NDArray) -> NDArray:
         """Observations, or predictions of them, in the units of the data."""
@@ -88,6 +90,15 @@ class Case:
     @property
     def fleets(self) -> list[str]:
         return list(dict.fromkeys(fleet for fleet, _ in self.series))
+
+    @property
+    def catches(self) -> list[str]:
+        return [fleet for fleet in self.fleets if self.kinds.get(fleet, fleet) == "catch"]
+
+    @property
+    def indices(self) -> list[str]:
+        """The fleets that follow the stock, and so may be left out or predicted."""
+        return [fleet for fleet in self.fleets if fleet != "catch" and fleet not in self.kinds]
 
     def columns_of(self, fleet: str) -> NDArray:
         return np.array([name == fleet for name, _ in self.series])

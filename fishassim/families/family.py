@@ -2,6 +2,7 @@
 
 import abc
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
 from fishassim.errors import InputError
@@ -40,6 +41,10 @@ class Family(abc.ABC):
     def defaults(self, command: str, data: Data, given: Settings) -> Settings:
         """Settings that come with the data, and lie beneath the user's."""
         return {}
+
+    def configured(self, data: Data, given: Settings, file: Path | None) -> tuple[Data, Settings]:
+        """Settings from another tool's configuration, and the data as that tool would take them."""
+        return data, {}
 
     def arranged(self, data: Data, settings: Parametric) -> Data:
         """The data as these settings cut or order them. The run folder stores the result."""

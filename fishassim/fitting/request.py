@@ -9,9 +9,8 @@ from fishassim.errors import InputError, suggest
 from fishassim.families.request import AnyRequest, Request
 from fishassim.families.table import default_model, family_of, schema_for
 from fishassim.io import datasets
-from fishassim.io.stocks.sam_config import read_sam_config
 from fishassim.io.stocks.stock import Stock
-from fishassim.io.stocks.stock_tables import read_stock
+from fishassim.io.stocks.stock_tables import read_with_gaps
 from fishassim.io.tables.reader import read_table
 from fishassim.io.tables.series import CatchSeries
 from fishassim.settings.layers import Source, merged, table_in, validated
@@ -35,7 +34,7 @@ def prepare(
     data = _load(command, source, validated(Reading, reading).model_dump(exclude_none=True))
     model = given["model"] if "model" in given else default_model(command, data, given)
     family = family_of(command, model)
-    configured = read_sam_config(sam_config, data) if sam_config and isinstance(data, Stock) else {}
+    data, configured = family.configured(data, given, Path(sam_config) if sam_config else None)
     settings = merged({"model": model}, family.defaults(command, data, given), configured, given)
     checked = validated(schema_for(command, model), settings)
     data = family.arranged(data, checked)
@@ -81,4 +80,4 @@ def _load(command: str, source: Any, reading: dict[str, Any]) -> CatchSeries | S
         raise InputError(
             f"'{name}' is neither a path nor a bundled dataset. {suggest(name, known)}"
         )
-    return read_stock(source, **reading) if by_age else read_table(source, **reading)
+    return read_with_gaps(source, **reading) if by_age else read_table(source, **reading)

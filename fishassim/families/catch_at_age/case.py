@@ -138,6 +138,14 @@ def _observations(stock: Stock, structure: AgeStructure, warnings: list[str]) ->
         warnings.append(
             f"Ages {ages} have no F state, so their {dropped} positive catches were not used."
         )
+    known = np.isfinite(stock.catch[:, caught])
+    closed = known.any(axis=1) & ~(stock.catch[:, caught] > 0).any(axis=1)
+    if closed.any():
+        warnings.append(
+            f"The catch is zero at every age in {format_group(stock.years[closed].tolist())}. Zeros"
+            " count as missing, so fishing is assumed to have gone on, and those years get a catch"
+            " and an F. If the fishery was closed, give a small positive catch at each age."
+        )
     columns = [without_zeros(stock.catch, "Catch", warnings)[:, caught]]
     columns += [without_zeros(s.values, f"Survey '{s.name}'", warnings) for s in stock.surveys]
     return np.column_stack(columns)

@@ -1,5 +1,6 @@
 """State-space catch at age, as in SAM."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from numpy.typing import NDArray
@@ -8,6 +9,8 @@ from fishassim.families.case import Case
 from fishassim.families.catch_at_age.settings import Assess
 from fishassim.families.family import Family, Settings
 from fishassim.families.request import AnyRequest, Data
+from fishassim.io.stocks.lowestoft_folder import with_file_used
+from fishassim.io.stocks.sam_config import read_sam_config
 from fishassim.io.stocks.stock import Stock
 
 if TYPE_CHECKING:
@@ -23,6 +26,12 @@ class CatchAtAgeFamily(Family):
 
     def default_model(self, command: str, data: Data, given: Settings) -> str | None:
         return "catch-at-age"
+
+    def configured(self, data: Data, given: Settings, file: Path | None) -> tuple[Data, Settings]:
+        assert isinstance(data, Stock)
+        if file is None:
+            return data, {}
+        return with_file_used(data, file, "configuration"), read_sam_config(file, data)
 
     def case(self, request: AnyRequest) -> Case:
         from fishassim.families.catch_at_age.case import age_case

@@ -36,8 +36,11 @@ def settled(stock: Stock, settings: Assess) -> Assess:
         "fbar": _default_fbar(stock),
     }
     update = {key: value for key, value in defaults.items() if getattr(settings, key) is None}
+    plus = {survey.name: survey.plus_group for survey in stock.surveys}
     update["fleets"] = {
-        name: _settled_fleet(name, seen, settings.fleets.get(name, FleetSettings()))
+        name: _settled_fleet(
+            name, seen, settings.fleets.get(name, FleetSettings()), plus.get(name, False)
+        )
         for name, seen in fleets.items()
     }
     return settings.model_copy(update=update)
@@ -58,7 +61,9 @@ def _default_fbar(stock: Stock) -> str:
     return format_group(stock.ages[first : len(share) - last].tolist() or stock.ages.tolist())
 
 
-def _settled_fleet(name: str, ages: tuple[int, ...], given: FleetSettings) -> FleetSettings:
+def _settled_fleet(
+    name: str, ages: tuple[int, ...], given: FleetSettings, plus_group: bool
+) -> FleetSettings:
     idle = ["follows"] if ages else ["plus_group", "correlation_groups"]
     idle += ["catchability", "power", "plus_group"] if name == "catch" else []
     idle += ["correlation_groups"] if given.correlation != "ar" else []
@@ -74,7 +79,7 @@ def _settled_fleet(name: str, ages: tuple[int, ...], given: FleetSettings) -> Fl
         defaults |= (
             {}
             if name == "catch"
-            else {"catchability": _oldest_two_shared(ages), "plus_group": False}
+            else {"catchability": _oldest_two_shared(ages), "plus_group": plus_group}
         )
         defaults |= (
             {"correlation_groups": [format_group(ages[:-1])]} if given.correlation == "ar" else {}

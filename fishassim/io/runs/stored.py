@@ -11,7 +11,8 @@ import numpy as np
 
 from fishassim.errors import InputError
 from fishassim.io.runs.run_folder import plain
-from fishassim.io.stocks.stock import Stock, Survey
+from fishassim.io.stocks.stock import Stock
+from fishassim.io.stocks.stock_json import stock_fields, stock_from_fields
 from fishassim.io.tables.series import CatchSeries
 
 if TYPE_CHECKING:
@@ -63,9 +64,9 @@ def read_csv(path: Path) -> "pd.DataFrame":
 
 
 def data_to_json(data: CatchSeries | Stock) -> dict[str, Any]:
-    return plain(
-        {"kind": "stock" if isinstance(data, Stock) else "series"} | dataclasses.asdict(data)
-    )
+    if isinstance(data, Stock):
+        return plain({"kind": "stock"} | stock_fields(data))
+    return plain({"kind": "series"} | dataclasses.asdict(data))
 
 
 def data_from_json(stored: dict[str, Any]) -> CatchSeries | Stock:
@@ -74,22 +75,17 @@ def data_from_json(stored: dict[str, Any]) -> CatchSeries | Stock:
             return {name: floats(column) for name, column in values.items()}
         return np.array(values, dtype=float)
 
+    if stored["kind"] == "stock":
+        return stock_from_fields(stored)
     fields: Any = {
         k: tuple(v) if isinstance(v, list) else v for k, v in stored.items() if k != "kind"
     }
     fields["years"] = np.array(stored["years"])
-    if stored["kind"] == "series":
-        return CatchSeries(**fields | {"columns": floats(stored["columns"])})
-    surveys = [
-        Survey(s["name"], tuple(s["ages"]), s["timing"], floats(s["values"]))
-        for s in stored["surveys"]
-    ]
-    arrays = {"catch": floats(stored["catch"]), "biology": floats(stored["biology"])}
-    return Stock(**fields | arrays | {"ages": np.array(stored["ages"]), "surveys": tuple(surveys)})
+    return CatchSeries(**fields | {"columns": floats(stored["columns"])})
 
 
 def data_hash(data: CatchSeries | Stock) -> str:
     """SHA-256 of the numbers and labels, whatever file they came from."""
-    remarks = ("name", "notes", "source", "corrections", "defaults", "unit", "roles")
+    remarks = ("name", "notes", "source", "corrections", "defaults", "unit", "roles", "filled")
     content = {key: value for key, value in data_to_json(data).items() if key not in remarks}
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fishassim.errors import InputError, listed
-from fishassim.io.stocks.stock import Table, span
+from fishassim.io.stocks.table import Table, span
 from fishassim.io.text import read_lines
 from fishassim.limits import within_limit
 
@@ -149,6 +149,27 @@ def read_matrix(path: Path, notes: list[str], encoding: str | None = None) -> Ta
     while body and not any(map(_is_value, body[-1].words)) and body[-1].text[0].isalpha():
         notes.append(f"{body.pop().place}: passed over as a remark.")
     shape = (len(years) if layout in (1, 5) else 1, len(ages) if layout in (1, 2) else 1)
+    if shape[0] == 1 and len(body) == len(years) > 1 and body[0].width >= shape[1]:
+        if layout == 3 and body[0].width > 1:
+            shape = (1, len(ages))
+        shape = (len(years), shape[1])
+        notes.append(
+            f"{lines[3].place}: the layout code {layout:g} means one row, but there is a row for"
+            " each year. All were read."
+        )
+    elif (layout == 1 and len(body) == 1 < len(years)) or (
+        shape[0] == 1 < len(body) and body[0].width >= shape[1]
+    ):
+        raise InputError(
+            f"{lines[3].place}: the layout code {layout:g} asks for {shape[0]} row(s), but there"
+            f" are {len(body)}. Use 1 for a row a year, 2 for one row of ages or 3 for one number,"
+            " or restore the rows."
+        )
+    elif layout in (3, 5) and body and body[0].width == len(ages) > 1:
+        raise InputError(
+            f"{lines[3].place}: the layout code {layout:g} means one value a row, but there is one"
+            " for each age. Use 1 for a row a year, or 2 for one row of ages."
+        )
     values, places = _rows(body, *shape, lines[3].place, notes)
     origin = f"{lines[1].place}-{lines[2].place.rpartition(' ')[2]}"
     values = np.broadcast_to(values, (len(years), len(ages))).copy()

@@ -1,5 +1,6 @@
 """A stock as a folder of Lowestoft files: finding them, reading them, writing them."""
 
+import dataclasses
 import re
 from pathlib import Path
 
@@ -20,12 +21,18 @@ _ROLES = {
     "f_before_spawning": (7, "pf fprop"),
     "m_before_spawning": (8, "pm mprop"),
     "landed_fraction": (1, "lf"),
-    "landed_weight": (3, "lw"),
-    "discard_weight": (3, "dw"),
+    "landed_weight": (3, "lw weland wela"),
+    "discard_weight": (3, "dw wedis wedi"),
+    "landed_numbers": (2, "ln lanum landnum"),
+    "discard_numbers": (22, "dn disnum dinum"),
     "surveys": (0, "survey surveys fleet fleets tun tuning tu"),
 }
-# An index file lists total landings first, and two files for VPA's terminal F before the surveys.
-_INDEX_ORDER = (None, *list(_ROLES)[:7], None, None, "surveys")
+# An index file lists these first, after the tonnage. Its numbers and weights are the landings' if
+# the whole catch follows, and FLR knows the later files by their codes.
+_INDEX_ORDER = tuple(_ROLES)[:7]
+_LANDED = {"catch": "landed_numbers", "catch_weight": "landed_weight"}
+_LATER_CODES = {22: "discard_numbers", 23: "discard_weight", 25: "catch", 26: "catch_weight"}
+UNUSED = "Files in the folder that were not used: "
 _SUFFIXES = ("", ".dat", ".txt", ".vpa", ".low", ".ind", ".idx", ".ndx", ".tun")
 
 
@@ -46,7 +53,8 @@ def read_lowestoft(path: str | Path, *, encoding: str | None = None) -> Stock:
     found = _from_index(indexes[0], files, encoding) if indexes else {}
     found = _by_name(folder, files, found)
     if unused := [f.name for f in files if f not in (*found.values(), *indexes)]:
-        notes.append(f"Files in the folder that were not used: {', '.join(unused)}.")
+        notes.append(f"{UNUSED}{', '.join(unused)}.")
+    roles = {file.name: _words(role) for role, file in found.items()}
     surveys = read_surveys(found.pop("surveys"), notes, encoding) if "surveys" in found else []
     tables = {role: read_matrix(file, notes, encoding) for role, file in found.items()}
     home = folder.resolve()
@@ -55,7 +63,19 @@ def read_lowestoft(path: str | Path, *, encoding: str | None = None) -> Stock:
         f"Put it in {folder} under its usual name: cn.dat or CANUM for catch, nm.dat or NATMOR, "
         "mo.dat or MATPROP, sw.dat or WEST."
     )
-    return assemble(name, tables, surveys, notes, cure)
+    return assemble(name, tables, surveys, notes, cure, roles)
+
+
+def with_file_used(stock: Stock, file: Path, role: str) -> Stock:
+    """The stock, knowing that one more file was read."""
+    notes = []
+    for note in stock.notes:
+        names = [name for name in note[len(UNUSED) : -1].split(", ") if name != file.name]
+        if not note.startswith(UNUSED):
+            notes.append(note)
+        elif names:
+            notes.append(f"{UNUSED}{', '.join(names)}.")
+    return dataclasses.replace(stock, notes=tuple(notes), roles=stock.roles | {file.name: role})
 
 
 def _listed_names(path: Path, encoding: str | None = None) -> list[str]:
@@ -75,20 +95,61 @@ def is_index(path: Path) -> bool:
 
 
 def _from_index(index: Path, files: list[Path], encoding: str | None) -> dict[str, Path]:
+    """A listed file is known by its name, or else by its place in the list or its code."""
     by_name = {file.name.lower(): file for file in files}
-    names, found = _listed_names(index, encoding), dict[str, Path]()
-    for place, name in enumerate(names):
+    names = _listed_names(index, encoding)
+    prefix = _prefix(names)
+    roles = [_role(name, prefix) for name in names]
+    places = {role: place for place, role in enumerate(_INDEX_ORDER)}
+    places |= {landed: places[whole] for whole, landed in _LANDED.items()}
+    shifts = [place - places[role] for place, role in enumerate(roles) if role in places]
+    first = by_name.get(names[0].lower()) if names else None
+    shift = next((s for s in shifts if s in (0, 1)), int(first is None or _code(first) != 2))
+    for place in reversed(range(len(names))):
+        file = by_name.get(names[place].lower())
+        role = None
+        if 0 <= place - shift < len(_INDEX_ORDER):
+            role = _INDEX_ORDER[place - shift]
+            role = _LANDED.get(role) if role in roles else role
+        elif place > shift and file is not None:
+            role = "surveys" if _holds_surveys(file) else _LATER_CODES.get(_code(file))
+        roles[place] = roles[place] or (None if role in roles else role)
+    found: dict[str, Path] = {}
+    for name, role in zip(names, roles, strict=True):
         file = by_name.get(name.lower())
-        role = _role(name, "") or (_INDEX_ORDER[place] if place < 8 else None)
-        if role is None and file is not None and place >= 8 and _holds_surveys(file):
-            role = "surveys"
         if role is None or (file is None and not name.strip("*-")):
             continue
         if file is None:
-            raise InputError(f"{index} lists {name}, which is not in {index.parent}. Put it there.")
+            raise InputError(
+                f"{index} lists {name}, which is not in {index.parent}. Put it there, or write"
+                " **** in its place."
+            )
         if found.setdefault(role, file) != file:
-            raise InputError(_two_candidates(index, role, found[role], file))
+            raise InputError(
+                f"{index}: both {found[role].name} and {name} could be the {_words(role)} file."
+                " Write **** in place of one."
+            )
     return found
+
+
+def _code(file: Path) -> int:
+    """The second number of a file's second line, which says what it holds; 0 if there is none."""
+    found = re.match(r"\s*\d+[\s,]+(\d{1,2})\b", "".join(read_lines(file, [])[1:2]))
+    return int(found[1]) if found else 0
+
+
+def _words(role: str) -> str:
+    return role.replace("_", " ")
+
+
+def _prefix(names: list[str]) -> str:
+    """What stands before the usual name of the catch or landings file."""
+    stems = [Path(name).stem.lower() for name in names]
+    for ending in ("cn|canum|caa", "lanum|ln"):
+        for stem in stems:
+            if found := re.fullmatch(f"(.*?)(?:{ending})", stem):
+                return found[1]
+    return ""
 
 
 def _holds_surveys(file: Path) -> bool:
@@ -111,8 +172,7 @@ def _role(name: str, prefix: str) -> str | None:
 def _by_name(folder: Path, files: list[Path], listed: dict[str, Path]) -> dict[str, Path]:
     """Add, to the files that an index listed, those known by their names."""
     found = dict(listed)
-    catch = listed.get("catch") or next((f for f in files if _role(f.name, "") == "catch"), None)
-    prefix = re.sub(r"(cn|canum|caa)$", "", catch.stem.lower()) if catch else ""
+    prefix = _prefix([file.name for file in (*listed.values(), *files)])
     for file in files:
         role = _role(file.name, prefix)
         if (
@@ -126,7 +186,7 @@ def _by_name(folder: Path, files: list[Path], listed: dict[str, Path]) -> dict[s
 
 
 def _two_candidates(place: Path, role: str, first: Path, second: Path) -> str:
-    what = role.replace("_", " ")
+    what = _words(role)
     return f"{place}: both {first.name} and {second.name} could be the {what} file. Move one away."
 
 

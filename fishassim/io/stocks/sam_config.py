@@ -29,29 +29,54 @@ _TRANSLATED = (
     "keyParScaledYA fbarRange keyBiomassTreat"
 )
 # Keys that we do not support, with the values at which they leave the model alone.
-_NEUTRAL = {
-    "obsLikelihoodFlag": {"LN"},
-    "predVarObsLink": {"-1", "NA"},
-    "keyVarLogP": set(),
-    "keyXtraSd": set(),
-} | dict.fromkeys(
-    (
-        "fracMixF",
-        "fracMixN",
-        "fracMixObs",
-        "stockWeightModel",
-        "catchWeightModel",
-        "matureModel",
-        "mortalityModel",
-        "logNMeanAssumption",
-        "initState",
-    ),
-    {"0"},
+_NEUTRAL = (
+    {
+        "obsLikelihoodFlag": {"LN"},
+        "predVarObsLink": {"-1", "NA"},
+        "keyVarLogP": set(),
+        "keyXtraSd": set(),
+        "seasonTimes": {"0", "1"},
+        "isFishingSeason": {"1"},
+        "fecundityScaling": {"1"},
+    }
+    | dict.fromkeys(
+        [
+            "keyLogFmu",
+            "keyLogFrho",
+            "keyLogFbound_kappa",
+            "keyLogFbound_alpha",
+            "keyLogFbound_tau",
+            "keyLogFboundTAC_kappa",
+            "keyLogFboundTAC_alpha",
+            "keyLogFboundTAC_tau",
+            "keyLogFseason",
+        ],
+        {"-1", "NA"},
+    )
+    | dict.fromkeys(
+        (
+            "fracMixF",
+            "fracMixN",
+            "fracMixObs",
+            "stockWeightModel",
+            "catchWeightModel",
+            "matureModel",
+            "mortalityModel",
+            "logNMeanAssumption",
+            "initState",
+            "recruitmentAutocorrelation",
+            "keyScaleMModel",
+            "recVarScaleDegree",
+        ),
+        {"0"},
+    )
 )
 # Keys that matter only together with a key refused above, or with data that we do not read.
 _INERT = (
     "fixVarToWeight constRecBreaks hockeyStickCurve keyStockWeightMean keyStockWeightObsVar "
-    "keyCatchWeightMean keyCatchWeightObsVar keyMatureMean keyMortalityMean keyMortalityObsVar"
+    "keyCatchWeightMean keyCatchWeightObsVar keyMatureMean keyMortalityMean keyMortalityObsVar "
+    "keyMatureObsVar mortalityModelMeanStructure keyMortalityCovariate seasonFirstYear "
+    "seasonFixedEffect"
 )
 
 
@@ -60,7 +85,8 @@ class _Config:
         self.path, self.words, self.lines = path, dict[str, list[str]](), dict[str, int]()
         key = None
         for number, line in enumerate(read_lines(path, []), 1):
-            words = line.partition("#")[0].replace('"', " ").split()
+            # SAM writes a remark after a bar, on the line of a key that has a choice of words.
+            words = re.split("[#|]", line)[0].replace('"', " ").split()
             if words and words[0].startswith("$"):
                 key = words.pop(0)[1:]
                 if key in self.words:

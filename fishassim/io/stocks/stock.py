@@ -1,12 +1,13 @@
 """Labelled catch-at-age data, and the checks that its parts fit together."""
 
 import dataclasses
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fishassim.errors import InputError, listed
+from fishassim.io.stocks.landings import mean_catch_weight, with_total_catch
+from fishassim.io.stocks.table import Table, span
 from fishassim.limits import within_limit
 
 # For each table, the one that stands in where it is absent: another table, or a constant.
@@ -25,22 +26,6 @@ _OF_THE_CATCH = ("catch_weight", "landed_fraction", "landed_weight", "discard_we
 _SHARES = ("maturity", "landed_fraction", "f_before_spawning", "m_before_spawning")
 
 
-class Table(NamedTuple):
-    """Values by year and age as read. A biomass index has no ages and one column.
-
-    `origin` is where its years and ages are declared, and `lines` where each year's row stands.
-    """
-
-    origin: str
-    years: range
-    ages: range
-    values: NDArray
-    lines: tuple[str, ...] = ()
-
-    def place(self, row: int) -> str:
-        return self.lines[row] if self.lines else self.origin
-
-
 @dataclasses.dataclass(frozen=True, eq=False)
 class Survey:
     """An index per unit of effort, over the stock's years. A biomass index has no ages."""
@@ -49,6 +34,7 @@ class Survey:
     ages: tuple[int, ...]
     timing: float
     values: NDArray
+    plus_group: bool = False
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -78,10 +64,13 @@ def assemble(
     surveys: list[tuple[str, float, Table]],
     notes: list[str],
     cure: str,
+    roles: dict[str, str],
 ) -> Stock:
     """Put tables on common years and ages. `cure` says how to supply a missing one."""
+    tables = with_total_catch(tables, notes)
     absent = [role for role in ("catch", "natural_mortality", "maturity") if role not in tables]
-    absent += [] if {"stock_weight", "catch_weight"} & set(tables) else ["stock_weight"]
+    if not {"stock_weight", "catch_weight", "landed_weight"} & set(tables):
+        absent.append("stock_weight")
     if absent:
         raise InputError(f"{name}: there is no {absent[0].replace('_', ' ')}. {cure}")
     within_limit("fleets", len(surveys), name)
@@ -101,6 +90,7 @@ def assemble(
         for role, table in tables.items()
         if role != "catch"
     }
+    given |= mean_catch_weight(given, notes)
     biology: dict[str, NDArray] = {}
     for role, stand_in in BIOLOGY.items():
         if role in given:
@@ -126,11 +116,18 @@ def assemble(
         (catch.years[0], catch.years[-1]),
         tuple(catch.ages),
         tuple(
-            Survey(title, tuple(table.ages), timing, _placed(table, years, table.ages))
+            Survey(
+                title,
+                tuple(table.ages),
+                timing,
+                _placed(table, years, table.ages),
+                table.plus_group and table.ages[-1] < ages[-1],
+            )
             for title, (_, timing, table) in zip(names[1:], surveys, strict=True)
         ),
         biology,
         tuple(notes),
+        roles,
     )
 
 
@@ -141,10 +138,6 @@ def _placed(table: Table, years: range, ages: range) -> NDArray:
         if year in years:
             placed[year - years.start, first : first + len(row)] = row
     return placed
-
-
-def span(values: range) -> str:
-    return f"{values[0]}-{values[-1]}"
 
 
 def _biology(

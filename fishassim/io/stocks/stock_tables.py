@@ -8,14 +8,16 @@ import numpy as np
 
 from fishassim.errors import InputError, suggest
 from fishassim.io import numbers
+from fishassim.io.stocks.landings import PARTS
 from fishassim.io.stocks.lowestoft_folder import is_index, read_lowestoft
-from fishassim.io.stocks.stock import BIOLOGY, Stock, Table, assemble
+from fishassim.io.stocks.stock import BIOLOGY, Stock, assemble
+from fishassim.io.stocks.table import Table
 from fishassim.io.tables.cells import heading, read_grid
 from fishassim.io.tables.classes import ages_of
 from fishassim.io.tables.reader import data_rows, find_decimal
 from fishassim.limits import within_limit
 
-_QUANTITIES = ("catch", "survey", *BIOLOGY)
+_QUANTITIES = ("catch", "survey", *BIOLOGY, *PARTS)
 Cells = dict[tuple[int, int | None], float]
 
 
@@ -32,6 +34,16 @@ def read_stock(
     A mapping has a DataFrame of years by ages, or one number, for each quantity, and under
     "surveys" a mapping from each name to (DataFrame, timing). A Series is a biomass index.
     """
+    return read_with_gaps(source, decimal=decimal, encoding=encoding, sheet=sheet)
+
+
+def read_with_gaps(
+    source: object,
+    *,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Stock:
     if isinstance(source, Mapping):
         return _from_frames(source)
     if isinstance(source, str | Path):
@@ -57,6 +69,7 @@ def read_stock(
     mark = find_decimal(grid, rows, grid.header.index("year"), decimal)
     groups: dict[tuple[str, str], Cells] = {}
     timings: dict[str, float] = {}
+    plus_ages: dict[tuple[str, str], set[int | None]] = {}
     for line, cells in rows:
         row, place = dict(zip(grid.header, cells, strict=True)), grid.place(line)
         quantity = _quantity(heading(row["quantity"])[0], place)
@@ -76,8 +89,11 @@ def read_stock(
                 f"{place}: this {quantity} is repeated. Keep one row for each year and age."
             )
         groups[quantity, fleet][cell] = _value(row["value"], mark, place)
+        if _is_plus(row["age"]):
+            plus_ages.setdefault((quantity, fleet), set()).add(cell[1])
     tables = {
-        key: _table(f"{grid.origin} ({key[1] or key[0]})", cells) for key, cells in groups.items()
+        key: _table(f"{grid.origin} ({key[1] or key[0]})", cells, plus_ages.get(key, set()))
+        for key, cells in groups.items()
     }
     return assemble(
         Path(source).stem if isinstance(source, str | Path) else "stock",
@@ -85,6 +101,7 @@ def read_stock(
         [(fleet, timings[fleet], table) for (_, fleet), table in tables.items() if fleet],
         notes,
         "Add rows for that quantity.",
+        {fleet or quantity: quantity.replace("_", " ") for quantity, fleet in tables},
     )
 
 
@@ -110,6 +127,7 @@ def _from_frames(frames: Mapping[str, Any]) -> Stock:
                 for year, row in zip(years, values.tolist(), strict=True)
                 for age, value in zip(ages, row, strict=True)
             },
+            {_age(age, origin) for age in getattr(frame, "columns", ()) if _is_plus(age)},
         )
 
     surveys = [
@@ -125,7 +143,8 @@ def _from_frames(frames: Mapping[str, Any]) -> Stock:
         tables[name] = Table(
             name, years, ages, np.full((len(years), len(ages)), _value(given[name], ".", name))
         )
-    return assemble("stock", tables, surveys, [], "Add it to the mapping.")
+    roles = {name: name.replace("_", " ") for name in tables} | {s[0]: "survey" for s in surveys}
+    return assemble("stock", tables, surveys, [], "Add it to the mapping.", roles)
 
 
 def _quantity(name: str, place: str) -> str:
@@ -158,7 +177,11 @@ def _value(cell: Any, mark: str, place: str) -> float:
     return np.nan if value == -1 else value
 
 
-def _table(origin: str, cells: Cells) -> Table:
+def _is_plus(label: object) -> bool:
+    return heading(label)[0].endswith(("+", "plus"))
+
+
+def _table(origin: str, cells: Cells, plus_ages: set[int | None]) -> Table:
     found = {age for _, age in cells}
     if not cells or (None in found and len(found) > 1):
         raise InputError(f"{origin}: give values with an age on every row, or on none.")
@@ -169,4 +192,9 @@ def _table(origin: str, cells: Cells) -> Table:
     values = np.full((len(years), max(len(ages), 1)), np.nan)
     for (year, age), value in cells.items():
         values[year - years.start, 0 if age is None else age - ages.start] = value
-    return Table(origin, years, ages, values)
+    if early := plus_ages - set(ages[-1:]):
+        raise InputError(
+            f"{origin}: age {early.pop()} is marked as a plus group, but older ages follow. Use one"
+            " plus group for all years."
+        )
+    return Table(origin, years, ages, values, plus_group=bool(plus_ages))
