@@ -4,7 +4,7 @@ Names load on first use, so that `--help` and input errors need not wait for JAX
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from fishassim import moved, runtime
 
@@ -84,7 +84,7 @@ runtime.prepare()
 moved.install()
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module 'fishassim' has no attribute '{name}'")
     if name in _MODULES:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from fishassim.errors import InputError, suggest
 from fishassim.fitting.request import prepare
@@ -16,8 +16,10 @@ if TYPE_CHECKING:
 
     from fishassim.advice.forecast import Forecast
     from fishassim.checks.checklist import Checklist
+    from fishassim.comparison.request import ScenarioSource
     from fishassim.comparison.result import Comparison
     from fishassim.fitting.fit import Fit
+    from fishassim.fitting.request import DataSource
     from fishassim.models import Estimator
 
 Folder = str | Path
@@ -33,7 +35,7 @@ def _checked_start(seed: int, out: Folder | None, force: bool) -> None:
 
 def _fit(
     command: str,
-    source: Any,
+    source: "DataSource",
     layers: tuple[Source, ...],
     seed: int,
     out: Folder | None,
@@ -57,13 +59,13 @@ def _fit(
 
 
 def observe(
-    source: Any,
+    source: "DataSource",
     *,
     settings: Source = None,
     seed: int = 0,
     out: Folder | None = None,
     force: bool = False,
-    **overrides: Any,
+    **overrides: object,
 ) -> "Fit":
     """Run an observer or a filter at given parameters, as in `observe(cod, p1=0.1)`.
 
@@ -76,14 +78,14 @@ def observe(
 
 
 def calibrate(
-    source: Any,
+    source: "DataSource",
     *,
     settings: Source = None,
     seed: int = 0,
     out: Folder | None = None,
     force: bool = False,
     progress: Progress | None = None,
-    **overrides: Any,
+    **overrides: object,
 ) -> "Fit":
     """The joint posterior of parameters and states, as in `calibrate(cod, priors={"p1": ...})`.
 
@@ -93,7 +95,7 @@ def calibrate(
 
 
 def assess(
-    source: Any,
+    source: "DataSource",
     *,
     settings: Source = None,
     sam_config: Folder | None = None,
@@ -101,7 +103,7 @@ def assess(
     out: Folder | None = None,
     force: bool = False,
     progress: Progress | None = None,
-    **overrides: Any,
+    **overrides: object,
 ) -> "Fit":
     """Fit the catch-at-age model: its posterior, or with `method="mode"` maximum likelihood.
 
@@ -111,7 +113,9 @@ def assess(
     return _fit("assess", source, (settings, overrides), seed, out, force, progress, sam_config)
 
 
-def numpyro_model(source: Any, *, settings: Source = None, **overrides: Any) -> Callable[..., None]:
+def numpyro_model(
+    source: "DataSource", *, settings: Source = None, **overrides: object
+) -> Callable[..., None]:
     """The model that `calibrate` would sample (`assess`, for a `Stock`), as a plain function.
 
     Hand it to NumPyro's `MCMC` or `SVI`. Called with `predict=True`, as `Predictive` can, it also
@@ -143,8 +147,10 @@ def load(run: Folder) -> "Fit | Comparison":
 
 
 def _as_fit(run: "Fit | Folder") -> "Fit":
-    result: Any = load(run) if isinstance(run, str | Path) else run
-    if not hasattr(result, "posterior"):
+    result = load(run) if isinstance(run, str | Path) else run
+    from fishassim.fitting.fit import Fit
+
+    if not isinstance(result, Fit):
         raise InputError("This is not a fit. Give a run of `observe`, `calibrate` or `assess`.")
     return result
 
@@ -165,7 +171,7 @@ def check(
     settings: Source = None,
     seed: int = 0,
     progress: Progress | None = None,
-    **overrides: Any,
+    **overrides: object,
 ) -> "Checklist":
     """Run the checks, or `only` some, and keep them as `fit.checks`.
 
@@ -188,7 +194,7 @@ def check(
 
 
 def forecast(
-    run: "Fit | Folder", *, settings: Source = None, seed: int = 0, **overrides: Any
+    run: "Fit | Folder", *, settings: Source = None, seed: int = 0, **overrides: object
 ) -> "Forecast":
     """Reference points and catch options, kept as `fit.forecast`.
 
@@ -211,7 +217,7 @@ def compare_fits(fits: Mapping[str, "Fit | Folder"]) -> "pd.DataFrame":
 
 
 def compare(
-    scenario: Any,
+    scenario: "ScenarioSource",
     *,
     own: Mapping[str, "Estimator"] | None = None,
     settings: Source = None,
@@ -219,7 +225,7 @@ def compare(
     out: Folder | None = None,
     force: bool = False,
     progress: Progress | None = None,
-    **overrides: Any,
+    **overrides: object,
 ) -> "Comparison":
     """Score every estimator that applies, and your `own`, on the same replicates.
 
@@ -256,7 +262,7 @@ def batch(
 
 def redraw(run: Folder) -> Path:
     """Draw a run folder's report.html again, and return its path."""
-    result: Any = load(run)
+    result = load(run)
     from fishassim.report.page import write_comparison_report, write_report
 
     with run_folder.adding(Path(run)) as scratch:

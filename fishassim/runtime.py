@@ -8,7 +8,7 @@ import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 # XLA dispatches each operation of a loop body apart unless the body touches fewer bytes than
 # this. Our loops are long and their matrices tiny, so compiling them whole is 2-5 times faster.
@@ -18,6 +18,8 @@ _LOOP_FLAG = (
     "--xla_backend_extra_options="
     "xla_cpu_small_while_loop_byte_threshold=1000000,xla_cpu_disable_new_fusion_emitters=1"
 )
+
+Result = TypeVar("Result")
 
 # When the command line started, if this process is one.
 command_began: float | None = None
@@ -61,14 +63,20 @@ def start() -> None:
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
 
 
-def jit_quickly(function: Callable[..., Any], **options: Any) -> Any:
+def jit_quickly(
+    function: Callable[..., Result], static_argnames: str | tuple[str, ...] = ()
+) -> Callable[..., Result]:
     """`jax.jit` for an outermost function that runs only a few times.
 
     Lighter optimisation compiles it in as little as a fifth of the time.
     """
     import jax
 
-    return jax.jit(function, compiler_options={"xla_backend_optimization_level": 1}, **options)
+    return jax.jit(
+        function,
+        compiler_options={"xla_backend_optimization_level": 1},
+        static_argnames=static_argnames,
+    )
 
 
 def begin_command() -> None:

@@ -15,11 +15,11 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import jax
 
 from fishassim import runtime
+from fishassim.runtime import Result
 
 _LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "numpyro", "equinox", "diffrax", "flatbuffers")
 _SOURCE = Path(__file__).parent
@@ -29,17 +29,17 @@ class _Foreign(Exception):
     """An argument whose behaviour its description would not settle."""
 
 
-def kept(function: Callable[..., Any]) -> Callable[..., Any]:
+def kept(function: Callable[..., Result]) -> Callable[..., Result]:
     """Goes under `jit`, on a function that is never itself differentiated or mapped."""
 
     @functools.wraps(function)
-    def traced(*arguments: Any) -> Any:
+    def traced(*arguments: object) -> Result:
         file = _file(function, arguments)
         if file is None:
             return function(*arguments)
         leaves, structure = jax.tree.flatten(arguments)
 
-        def of_arrays(*arrays: Any) -> Any:
+        def of_arrays(*arrays: jax.Array) -> Result:
             given = iter(arrays)
             filled = [next(given) if _moves(leaf) else leaf for leaf in leaves]
             return function(*jax.tree.unflatten(structure, filled))
@@ -55,15 +55,15 @@ def kept(function: Callable[..., Any]) -> Callable[..., Any]:
     return traced
 
 
-def _moves(leaf: Any) -> bool:
+def _moves(leaf: object) -> bool:
     return isinstance(leaf, jax.core.Tracer)
 
 
-def _exported(function: Callable[..., Any], arrays: list[Any]) -> bytes:
+def _exported(function: Callable[..., object], arrays: list[jax.Array]) -> bytes:
     """The program over flat arrays, and an outline of its results."""
     outlines = []
 
-    def flat(*arrays: Any) -> list[Any]:
+    def flat(*arrays: jax.Array) -> list[jax.Array]:
         results = function(*arrays)
         outlines.append(jax.tree.map(lambda _: 0, results))
         return jax.tree.leaves(results)
@@ -80,7 +80,7 @@ def _folder() -> str | None:
     return jax.config.values["jax_compilation_cache_dir"]
 
 
-def _file(function: Callable[..., Any], arguments: Any) -> Path | None:
+def _file(function: Callable[..., object], arguments: object) -> Path | None:
     folder, began = _folder(), runtime.command_began
     if not folder or began is None:
         return None
@@ -103,7 +103,7 @@ def _installation(sources: tuple[Path, ...]) -> str:
     return f"{digest} {versions} {sys.version} {jax.default_backend()}"
 
 
-def _described(value: Any) -> str:
+def _described(value: object) -> str:
     """Text that two values share only if they are traced alike."""
     kind = type(value)
     if _moves(value):
@@ -119,7 +119,7 @@ def _described(value: Any) -> str:
         parts = value.traced_as()
     elif isinstance(value, tuple | list):
         parts = value
-    elif kind is dict:
+    elif type(value) is dict:
         parts = value.items()
     elif kind.__module__ != "builtins" and hasattr(value, "__dict__"):
         parts = sorted(vars(value).items())

@@ -18,7 +18,9 @@ def self_test(refitter: Refitter) -> Finding:
     if isinstance(
         problem, LatentProblem
     ):  # A random walk in F would wander off; keep the fitted path.
-        twins = draw_outputs(problem, positions, np.tile(mode.path, (count, 1, 1)), refitter.seed)
+        twins = draw_outputs(
+            problem, positions, np.tile(np.asarray(mode.path), (count, 1, 1)), refitter.seed
+        )
         twins["observations"] = twins["replicated"]
     else:
         twins = draw_simulations(problem, positions, None, refitter.seed)

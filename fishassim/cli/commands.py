@@ -1,7 +1,7 @@
 """Each command is one call of the Python API, which is loaded only once it is needed."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -28,7 +28,9 @@ Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace an earlier run.")]
 
 
-def _settings(file: Path | None, assignments: list[str] | None, **flags: Any) -> dict[str, Any]:
+def _settings(
+    file: Path | None, assignments: list[str] | None, **flags: object
+) -> dict[str, object]:
     from fishassim.fitting.request import with_priors_gathered
     from fishassim.settings.layers import merged, parse_assignments
 

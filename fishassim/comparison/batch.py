@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Generator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from fishassim import runtime
 from fishassim.comparison.plan import Task, read_plan, run_task
@@ -107,7 +107,7 @@ def _on_dask(tasks: list[Task], scheduler: str | None, workers: int | None) -> F
             'A batch needs Dask. Install it with pip install ".[batch]", or use --workers 0.'
         ) from None
     with contextlib.ExitStack() as stack:
-        cluster: Any = scheduler
+        cluster: str | distributed.LocalCluster | None = scheduler
         if scheduler is None:
             size = min(workers or runtime.cores(), len(tasks))
             local = distributed.LocalCluster(
@@ -142,7 +142,7 @@ def _combined(tasks: list[Task], faults: dict[str, str], out: Path) -> "pd.DataF
     """A fit's parameters and last year, or a comparison's scores without their timings."""
     import pandas as pd
 
-    rows: list[tuple[Any, ...]] = []
+    rows: list[tuple[object, ...]] = []
     for task in tasks:
         head, folder = (
             (task.name, task.job.command, task.source, task.variant, task.seed),

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from fishassim.errors import InputError, suggest
 from fishassim.settings.layers import merged
@@ -17,14 +16,14 @@ _EFFORT = [3 + math.sin(year) for year in _YEARS]
 _RICKER = {"curve": "ricker", "alpha": 1.0, "beta": 0.0002, "sd": 0.4}
 
 
-def _at_sea(description: str, **changes: Any) -> dict[str, Any]:
+def _at_sea(description: str, **changes: object) -> dict[str, object]:
     """Guiro's three stages for 40 years, with variable recruitment and 5% error in catch."""
     truth = {"effort": _EFFORT, "recruitment": _RICKER, "catch_cv": 0.05, "initial_cv": 0.3}
     truth["initial_state"] = [3200.0, 300.0, 50.0]
     return merged({"description": description, "truth": truth}, changes)
 
 
-def _from_paper(example: str, description: str, **truth: Any) -> dict[str, Any]:
+def _from_paper(example: str, description: str, **truth: object) -> dict[str, object]:
     """Exact catches from an uncertain start. The filters need a little noise to work at all."""
     assumed = {"catch_cv": 0.01} | ({"process_cv": 0.01} if truth else {"survival_cv": 0.01})
     return {
@@ -35,7 +34,7 @@ def _from_paper(example: str, description: str, **truth: Any) -> dict[str, Any]:
     }
 
 
-SCENARIOS: dict[str, dict[str, Any]] = {
+SCENARIOS: dict[str, dict[str, object]] = {
     "iggidr": _from_paper("iggidr", "Iggidr 2000: three ages, pulse fishing"),
     "ngom-depensatory": _from_paper("ngom-depensatory", "Ngom 2008, table 1: near a tipping point"),
     "ngom-oscillating": _from_paper("ngom-oscillating", "Ngom 2008, 3.1: Ricker oscillations"),
@@ -98,10 +97,12 @@ SCENARIOS: dict[str, dict[str, Any]] = {
 
 
 def descriptions() -> dict[str, str]:
-    return {name: scenario["description"] for name, scenario in SCENARIOS.items()} | REAL_SERIES
+    return {
+        name: str(scenario["description"]) for name, scenario in SCENARIOS.items()
+    } | REAL_SERIES
 
 
-def find_scenario(source: str | Path | Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+def find_scenario(source: str | Path | Mapping[str, object]) -> tuple[str, dict[str, object]]:
     """A scenario's name and settings. One of the user's may start from a named `base`."""
     if isinstance(source, str) and source in descriptions():
         return source, merged(SCENARIOS.get(source))

@@ -7,16 +7,23 @@ import json
 import re
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 from fishassim.comparison.request import Study, prepare_study
 from fishassim.errors import InputError
+from fishassim.families.request import AnyRequest
 from fishassim.fitting.request import prepare
 from fishassim.io.runs.stored import data_hash
 from fishassim.settings.checks import CHECKS, CheckSettings
 from fishassim.settings.forecast import ForecastSettings
-from fishassim.settings.layers import read_toml, validated
+from fishassim.settings.layers import Source, read_toml, validated
 from fishassim.settings.studies import Job, Plan
+
+if TYPE_CHECKING:
+    from fishassim.comparison.result import Comparison
+    from fishassim.fitting.fit import Fit
+
+_Item = TypeVar("_Item")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,12 +39,12 @@ class Task:
     source: str
     variant: int
     seed: int
-    work: Any
+    work: Study | AnyRequest | None
     fault: str = ""
 
 
 def read_plan(path: Path) -> list[Task]:
-    def many(value: Any) -> list[Any]:
+    def many(value: _Item | list[_Item]) -> list[_Item]:
         return value if isinstance(value, list) else [value]
 
     tasks = []
@@ -54,18 +61,19 @@ def read_plan(path: Path) -> list[Task]:
             raise InputError(
                 f"{path}: seeds are whole numbers from 0 to {2**31 - 1}. Correct them."
             )
+        variants = job.settings if isinstance(job.settings, list) else [job.settings]
         for source, (variant, settings), seed in itertools.product(
-            many(job.source), enumerate(many(job.settings), 1), many(job.seed)
+            many(job.source), enumerate(variants, 1), many(job.seed)
         ):
             tasks.append(_task(path.parent, job, source, variant, settings, seed))
     return list({task.name: task for task in tasks}.values())
 
 
-def _task(home: Path, job: Job, source: str, variant: int, settings: Any, seed: int) -> Task:
+def _task(home: Path, job: Job, source: str, variant: int, settings: Source, seed: int) -> Task:
     """Paths count from the plan's folder."""
     located = home / source if (home / source).exists() else source
     settings = home / settings if isinstance(settings, str) else settings
-    work: Any = None
+    work: Study | AnyRequest | None = None
     try:
         if job.command == "compare":
             work = prepare_study(located, settings)
@@ -88,7 +96,8 @@ def _task(home: Path, job: Job, source: str, variant: int, settings: Any, seed: 
 
 def run_task(task: Task) -> dict[str, bytes]:
     """The files of the task's run folder."""
-    result: Any
+    result: Comparison | Fit
+    assert task.work is not None
     if isinstance(task.work, Study):
         from fishassim.comparison.study import run_study
 

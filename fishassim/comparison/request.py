@@ -4,12 +4,17 @@ import dataclasses
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from fishassim.comparison.named_scenarios import REAL_SERIES, find_scenario
 from fishassim.errors import InputError
 from fishassim.settings.layers import Source, merged, parse_assignments, validated
 from fishassim.settings.studies import CompareSettings, ScenarioSettings
+
+if TYPE_CHECKING:
+    from fishassim.comparison.scenario import Scenario
+
+    ScenarioSource = str | Path | Mapping[str, object] | Scenario
 
 
 @dataclasses.dataclass(frozen=True)
@@ -17,17 +22,20 @@ class Study:
     """`scenario` is settings, a real series' name or a `Scenario`; `sweep` has one a value."""
 
     name: str
-    scenario: Any
+    scenario: "ScenarioSettings | str | Scenario"
     settings: CompareSettings
     swept: str = ""
     sweep: tuple[tuple[float, ScenarioSettings], ...] = ()
 
 
-def prepare_study(source: Any, *layers: Source) -> Study:
-    named = isinstance(source, str | Path | Mapping)
-    name, given = find_scenario(source) if named else ("custom", {})
+def prepare_study(source: "ScenarioSource", *layers: Source) -> Study:
+    name, given = (
+        find_scenario(source) if isinstance(source, str | Path | Mapping) else ("custom", {})
+    )
     given = merged(given, *layers)
-    if not named or (isinstance(source, str) and source in REAL_SERIES):
+    if not isinstance(source, Path | Mapping) and (
+        not isinstance(source, str) or source in REAL_SERIES
+    ):
         settings = validated(CompareSettings, given)
         if settings.sweep:
             raise InputError(
@@ -40,7 +48,7 @@ def prepare_study(source: Any, *layers: Source) -> Study:
     if not settings.sweep:
         return Study(name, scenario, settings)
     path: list[str] = []
-    values: Any = settings.sweep
+    values: object = settings.sweep
     while isinstance(values, dict) and len(values) == 1:
         ((key, values),) = values.items()
         path.append(key)

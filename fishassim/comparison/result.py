@@ -2,11 +2,12 @@
 
 import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from fishassim.io.runs import run_folder, stored
+from fishassim.io.runs.run_folder import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +29,7 @@ class Comparison:
     scores: pd.DataFrame
     errors: pd.DataFrame
     sweep: pd.DataFrame
-    record: dict[str, Any]
+    record: Record
 
     @property
     def table(self) -> pd.DataFrame:
@@ -64,7 +65,7 @@ class Comparison:
         write_comparison_report(self, scratch / "report.html")
 
     @classmethod
-    def read(cls, folder: Path, record: dict[str, Any]) -> "Comparison":
+    def read(cls, folder: Path, record: Record) -> "Comparison":
         tables = {name: stored.read_csv(folder / f"{name}.csv") for name in _TABLES}
         return cls(
             **tables,

@@ -2,18 +2,18 @@
 
 import dataclasses
 import inspect
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import NDArray
 
 from fishassim.errors import InputError, suggest
 from fishassim.families.table import build_case
 from fishassim.fitting.request import BUNDLED, prepare
 from fishassim.limits import within_limit
-from fishassim.models import examples
+from fishassim.models import ContinuousStageModel, StageModel, examples
 from fishassim.models.arrays import Key, Numbers, floats
 from fishassim.models.recruitment import CURVES
 from fishassim.models.state_space import Simulation, StateSpaceModel, simulate
@@ -31,10 +31,10 @@ class Scenario(eqx.Module):
         record: a factor on each step's observations: 1 if faithful, NaN if missing.
     """
 
-    truth: Any
+    truth: StateSpaceModel | Simulation
     assumed: StateSpaceModel
     steps: int = eqx.field(static=True)
-    record: Any
+    record: NDArray
 
     def __init__(
         self,
@@ -85,7 +85,9 @@ def from_settings(settings: ScenarioSettings) -> Scenario:
     return Scenario(truth, assumed, record=record)
 
 
-def _model(example: str, place: str, changes: dict[str, Any]) -> Any:
+def _model(
+    example: str, place: str, changes: dict[str, object]
+) -> StageModel | ContinuousStageModel:
     build, changes = examples.EXAMPLES[example], dict(changes)
     kind = inspect.signature(build).return_annotation
     known = [*list(inspect.signature(kind.__init__).parameters)[1:], "initial_cv"]

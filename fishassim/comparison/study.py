@@ -3,7 +3,7 @@
 import hashlib
 import time
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -43,12 +43,12 @@ def run_study(
 ) -> Comparison:
     runtime.start()
     began, source = time.perf_counter(), study.scenario
-    twin = isinstance(source, ScenarioSettings)
-    if not twin and not isinstance(source, str | Scenario):
+    twin = source if isinstance(source, ScenarioSettings) else None
+    if not isinstance(source, ScenarioSettings | str | Scenario):
         raise InputError("Give a scenario's name, a TOML file, a mapping or a Scenario.")
     first = (
         from_settings(source)
-        if twin
+        if isinstance(source, ScenarioSettings)
         else from_real_series(source)
         if isinstance(source, str)
         else source
@@ -82,9 +82,9 @@ def run_study(
     record = {
         "command": "compare",
         "scenario": study.name,
-        "description": source.description if twin else REAL_SERIES.get(study.name, ""),
+        "description": twin.description if twin else REAL_SERIES.get(study.name, ""),
         "settings": (
-            study.settings.model_dump(exclude_none=True) | (source.model_dump() if twin else {})
+            study.settings.model_dump(exclude_none=True) | (twin.model_dump() if twin else {})
         ),
         "swept": study.swept,
         "seed": seed,
@@ -165,7 +165,7 @@ def _scored(
     estimator: Estimator, scenario: Scenario, seed: int, stream: int, count: int, size: int
 ) -> tuple[dict[str, NDArray], NDArray, NDArray]:
     """Each replicate's metrics, the mean squared error by step, and each batch's seconds."""
-    parts: list[dict[str, Any]] = []
+    parts: list[dict[str, NDArray]] = []
     by_step, seconds = np.zeros(scenario.steps), []
     for first in range(0, count, size):
         twins, keys = jax.block_until_ready(scores.replicates(scenario, seed, stream, first, size))

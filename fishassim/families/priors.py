@@ -5,7 +5,7 @@ import inspect
 import math
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple, SupportsFloat
 
 import numpy as np
 import numpyro.distributions as dist
@@ -46,12 +46,12 @@ def family(name: str) -> str:
     return "p" if re.fullmatch(r"p\d+", name) else name.partition("[")[0]
 
 
-def chosen(name: str, given: Mapping[str, Any]) -> Any:
+def chosen(name: str, given: Mapping[str, object]) -> object:
     """What the user gave for a parameter or, failing that, for its family."""
     return given.get(name, given.get(family(name)))
 
 
-def typical(name: str, slot: Slot, given: Mapping[str, Any]) -> float:
+def typical(name: str, slot: Slot, given: Mapping[str, object]) -> float:
     """A fixed value or a prior's mean, for scaling other defaults."""
     for prior in (chosen(name, given), slot.default):
         if prior is not None and not _is_flat(prior):
@@ -68,7 +68,7 @@ def typical(name: str, slot: Slot, given: Mapping[str, Any]) -> float:
 
 
 def resolve(
-    slots: Mapping[str, Slot], given: Mapping[str, Any], flat_defaults: bool = False
+    slots: Mapping[str, Slot], given: Mapping[str, object], flat_defaults: bool = False
 ) -> Resolved:
     """With `flat_defaults`, only priors that the user gave count; the rest just offer starts."""
     known = [name for name, slot in slots.items() if not slot.step]
@@ -88,17 +88,15 @@ def resolve(
                 slot.default if isinstance(slot.default, str) else lognormal(slot.default or 1.0, 1)
             )
         prior = slot.default if prior is None else prior
-        priors[name] = _built(typical(name, slot, {}) if prior is None else prior, name)
+        priors[name] = built = _built(typical(name, slot, {}) if prior is None else prior, name)
         texts[name] = FLAT if name in flat else prior_text(prior)
         lower, upper = slot.domain
-        if isinstance(priors[name], float):
-            if not lower <= priors[name] <= upper:
-                raise InputError(
-                    f"{name} is {priors[name]:g}. Give it between {lower:g} and {upper:g}."
-                )
+        if not isinstance(built, dist.Distribution):
+            if not lower <= built <= upper:
+                raise InputError(f"{name} is {built:g}. Give it between {lower:g} and {upper:g}.")
         elif name not in flat and (
-            getattr(priors[name].support, "lower_bound", -math.inf) < lower
-            or getattr(priors[name].support, "upper_bound", math.inf) > upper
+            getattr(built.support, "lower_bound", -math.inf) < lower
+            or getattr(built.support, "upper_bound", math.inf) > upper
         ):
             notes.append(f"The prior of {name} is cut off outside {lower:g} to {upper:g}.")
     parameters = Parameters(priors, {name: slot.domain for name, slot in slots.items()}, flat)
@@ -107,17 +105,23 @@ def resolve(
     )
 
 
-def _is_flat(prior: Any) -> bool:
+def _number(value: object) -> float:
+    if not isinstance(value, SupportsFloat):
+        raise TypeError(f"{value!r} is not a number.")
+    return float(value)
+
+
+def _is_flat(prior: object) -> bool:
     return isinstance(prior, str) and prior.replace(" ", "") == FLAT
 
 
-def _built(prior: Any, name: str) -> Any:
+def _built(prior: object, name: str) -> dist.Distribution | float:
     # Through text where possible, so that a prior compiles alike however it was given.
     if isinstance(prior, dist.Distribution) and "PythonObject" not in (text := prior_text(prior)):
         prior = text
     prior = parse_prior(prior, name) if isinstance(prior, str) else prior
     if not isinstance(prior, Prior):
-        return prior if isinstance(prior, dist.Distribution) else float(prior)
+        return prior if isinstance(prior, dist.Distribution) else _number(prior)
     if prior.name == "PythonObject":
         raise InputError(
             f"The prior of {name} was a Python object, which is not stored. Fit again in Python."
@@ -151,10 +155,10 @@ def _built(prior: Any, name: str) -> Any:
     return built
 
 
-def prior_text(prior: Any) -> str:
+def prior_text(prior: object) -> str:
     """Text that parses back to the same prior, or "PythonObject()" where there is none."""
     if isinstance(prior, str) or not isinstance(prior, dist.Distribution):
-        return prior if isinstance(prior, str) else repr(float(prior))
+        return prior if isinstance(prior, str) else repr(_number(prior))
     kind = type(prior)
     names = [
         name

@@ -1,7 +1,7 @@
 """The Laplace approximation: all states at their joint mode, integrated out by their curvature."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -97,7 +97,7 @@ def path_mode(density: JointDensity, start: Series, max_iterations: int = 200) -
     """Newton's method, damped where the Hessian is indefinite or a step goes uphill."""
     size = start.shape[1]
 
-    def iterate(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+    def iterate(carry: tuple[PathMode, Scalar, Array]) -> tuple[PathMode, Scalar, Array]:
         mode, damping, count = carry
         value, gradient = jax.value_and_grad(density)(mode.path)
         windows = density.curvature(mode.path)

@@ -5,15 +5,15 @@ with respect to each predicted mean and covariance are the smoother's r and (r r
 (Durbin and Koopman), and all others follow from those in a few matrix products.
 """
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from fishassim.filters.banded import solve_root
-from fishassim.models.arrays import Matrix, Scalar, Series, Vector, as_matrix
-from fishassim.models.state_space import LinearGaussianModel
+from fishassim.models.arrays import Scalar, Series, as_matrix
+from fishassim.models.linear_algebra import solve_root
+from fishassim.models.state_space import Gaussian, LinearGaussianModel
+
+_Arrays = tuple[Array, ...]
 
 
 def linear_log_likelihood(model: LinearGaussianModel, observations: Series) -> Scalar:
@@ -33,8 +33,8 @@ def linear_log_likelihood(model: LinearGaussianModel, observations: Series) -> S
     return _log_likelihood(model.initial(), jax.vmap(at)(steps))
 
 
-def _forward(start: Any, system: tuple[Array, ...]) -> tuple[Scalar, Any]:
-    def advance(belief: tuple[Vector, Matrix], inputs: tuple[Array, ...]) -> tuple[Any, Any]:
+def _forward(start: Gaussian, system: tuple[Array, ...]) -> tuple[Scalar, tuple[Gaussian, _Arrays]]:
+    def advance(belief: _Arrays, inputs: tuple[Array, ...]) -> tuple[_Arrays, _Arrays]:
         (mean, covariance), (transition, rows, drift, process, observed, noise) = belief, inputs
         reach = rows @ covariance
         total = reach @ rows.T + noise
@@ -54,8 +54,8 @@ def _forward(start: Any, system: tuple[Array, ...]) -> tuple[Scalar, Any]:
     return value, (start, (*system[:2], inverse * seen[:, None, :], *kept))
 
 
-def _backward(saved: Any, scale: Scalar) -> tuple[Any, Any]:
-    def retreat(later: tuple[Vector, Matrix], inputs: tuple[Array, ...]) -> tuple[Any, Any]:
+def _backward(saved: tuple[Gaussian, _Arrays], scale: Scalar) -> tuple[Gaussian, _Arrays]:
+    def retreat(later: _Arrays, inputs: tuple[Array, ...]) -> tuple[_Arrays, _Arrays]:
         (score, information), (transition, rows, inverse, gain, error, mean, covariance, moved) = (
             later,
             inputs,
@@ -86,7 +86,7 @@ def _backward(saved: Any, scale: Scalar) -> tuple[Any, Any]:
 
 
 @jax.custom_vjp
-def _log_likelihood(start: Any, system: tuple[Array, ...]) -> Scalar:
+def _log_likelihood(start: Gaussian, system: tuple[Array, ...]) -> Scalar:
     return _forward(start, system)[0]
 
 

@@ -1,7 +1,6 @@
 """Draws in ArviZ's layout."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,7 +12,7 @@ from fishassim.fitting.results import DERIVED, STATES, SUMMARY
 _SAMPLE = ("chain", "draw")
 
 
-def _dataset(variables: dict[str, Any], coordinates: dict[str, Any]) -> xr.Dataset:
+def _dataset(variables: Mapping[str, object], coordinates: Mapping[str, object]) -> xr.Dataset:
     dataset = xr.Dataset(variables, coordinates)
     return dataset.assign_coords(
         {dim: np.arange(dataset.sizes[dim]) for dim in _SAMPLE if dim in dataset.dims}
@@ -24,8 +23,8 @@ def state_group(
     case: Case, names: Sequence[str], values: NDArray, outputs: Mapping[str, NDArray]
 ) -> xr.Dataset:
     """Arrays have chains and draws first. M[a] and M[b] become one variable M along M_label."""
-    variables: dict[str, Any] = {}
-    coordinates: dict[str, Any] = {"year": case.years, "class": list(case.classes)}
+    variables: dict[str, object] = {}
+    coordinates: dict[str, object] = {"year": case.years, "class": list(case.classes)}
     families: dict[str, dict[str, int]] = {}
     for column, name in enumerate(names):
         family, _, label = name.partition("[")

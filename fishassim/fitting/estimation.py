@@ -2,7 +2,7 @@
 
 import dataclasses
 import time
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -40,7 +40,7 @@ class _Outcome(NamedTuple):
     groups: dict[str, xr.Dataset]
     faults: list[str]
     warnings: list[str]
-    details: dict[str, Any]
+    details: dict[str, object]
     divergences: int = 0
     nll: float | None = None
 

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ from fishassim.families.family import Family
 from fishassim.families.request import Request
 from fishassim.families.table import build_case, family_of, schema_for
 from fishassim.io.runs import run_folder, stored
+from fishassim.io.runs.run_folder import Record
 from fishassim.io.stocks.stock import Stock
 from fishassim.io.tables.series import CatchSeries
 from fishassim.settings.layers import validated
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
+    from fishassim.advice.forecast import Forecast
+    from fishassim.checks.checklist import Checklist
     from fishassim.families.case import Case
 
 TABLES = ("parameters", "states", "summary", "derived", "fitted")
@@ -51,7 +54,7 @@ class Fit:
 
     command: str
     data: CatchSeries | Stock
-    settings: dict[str, Any]
+    settings: Record
     seed: int
     parameters: pd.DataFrame
     states: pd.DataFrame
@@ -64,10 +67,10 @@ class Fit:
     warnings: list[str]
     assumptions: list[str]
     seconds: float
-    details: dict[str, Any]
+    details: Record
     nll: float | None = None
-    checks: Any = None
-    forecast: Any = None
+    checks: "Checklist | None" = None
+    forecast: "Forecast | None" = None
 
     @property
     def family(self) -> Family:
@@ -130,7 +133,7 @@ class Fit:
         write_report(self, scratch / "report.html")
 
 
-def read_fit(folder: Path, record: dict[str, Any]) -> Fit:
+def read_fit(folder: Path, record: Record) -> Fit:
     import xarray as xr
 
     try:
@@ -149,5 +152,5 @@ def read_fit(folder: Path, record: dict[str, Any]) -> Fit:
         )
     family = family_of(fields["command"], fields["settings"]["model"])
     fields["settings"] = dict(family.upgraded(fields["settings"], record["format_version"]))
-    tables: Any = {name: stored.read_csv(folder / f"{name}.csv") for name in TABLES}
+    tables = {name: stored.read_csv(folder / f"{name}.csv") for name in TABLES}
     return Fit(data=data, posterior=posterior, nll=record.get("nll"), **fields, **tables)

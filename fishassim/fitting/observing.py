@@ -1,7 +1,6 @@
 """Running an observer or a filter at given parameters."""
 
 import time
-from typing import Any
 
 import jax
 import numpy as np
@@ -16,19 +15,19 @@ from fishassim.families.request import AnyRequest
 from fishassim.families.table import build_case
 from fishassim.fitting import draws, results, verdicts
 from fishassim.fitting.fit import Fit
+from fishassim.inference.problem import Outputs, Problem
 from fishassim.io.runs.run_folder import plain
+from fishassim.models.arrays import Vector
 from fishassim.models.estimate import Estimate, Estimator, Status
 
 
 @runtime.jit_quickly
-def _run(
-    problem: Any, estimator: Estimator, seed: int
-) -> tuple[Estimate, dict[str, Any], dict[str, Any]]:
+def _run(problem: Problem, estimator: Estimator, seed: int) -> tuple[Estimate, Outputs, Outputs]:
     """The estimate, the quantities at its mean, and their sds where it has a covariance."""
     values = problem.parameters.values(np.zeros(0))
-    estimate = estimator(problem.model(values), problem.observations, jax.random.key(seed))
+    estimate = estimator(problem.model(values), problem.observed, jax.random.key(seed))
 
-    def quantities(shift: Any) -> dict[str, Any]:
+    def quantities(shift: Vector) -> Outputs:
         path = estimate.mean + shift[None, :]
         return problem.quantities(values, path) | {"predicted": problem.predicted(values, path)}
 
@@ -53,7 +52,7 @@ def observe(request: AnyRequest, seed: int) -> Fit:
             " `calibrate`."
         )
     estimate, quantities, spreads = jax.device_get(_run(case.problem, case.estimator, seed))
-    tables: dict[str, Any] = results.yearly_tables(
+    tables = results.yearly_tables(
         case, {name: _bounds(v, spreads.get(name)) for name, v in quantities.items()}
     )
     faults, warnings = verdicts.negative_stock(tables["states"])

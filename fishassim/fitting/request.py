@@ -3,18 +3,24 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 from fishassim.errors import InputError, suggest
 from fishassim.families.request import AnyRequest, Request
 from fishassim.families.table import default_model, family_of, schema_for
 from fishassim.io import datasets
+from fishassim.io.runs.run_folder import Record
 from fishassim.io.stocks.stock import Stock
 from fishassim.io.stocks.stock_tables import read_with_gaps
 from fishassim.io.tables.reader import read_table
 from fishassim.io.tables.series import CatchSeries
 from fishassim.settings.layers import Source, merged, table_in, validated
 from fishassim.settings.schema import Reading, Sampling
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    DataSource: TypeAlias = str | Path | pd.DataFrame | Mapping[str, object] | CatchSeries | Stock
 
 BUNDLED = {"ices-cod": datasets.ices_cod, "fao-horse-mackerel": datasets.fao_horse_mackerel}
 # A parameter may be set at the top level, as in observe(cod, p1=0.1) or --set M=0.2.
@@ -26,7 +32,7 @@ _PARAMETER = re.compile(
 
 
 def prepare(
-    command: str, source: Any, *layers: Source, sam_config: str | Path | None = None
+    command: str, source: "DataSource", *layers: Source, sam_config: str | Path | None = None
 ) -> AnyRequest:
     """Later layers of settings win; beneath them lie a dataset's defaults or a model.cfg."""
     given = merged(*(with_priors_gathered(merged(layer)) for layer in layers))
@@ -44,7 +50,7 @@ def prepare(
     return Request(command, data, checked, reading, frozenset([*given, *table_in(given, "priors")]))
 
 
-def with_priors_gathered(layer: dict[str, Any]) -> dict[str, Any]:
+def with_priors_gathered(layer: dict[str, object]) -> dict[str, object]:
     # f_sd and survival_sd name a setting when they list groups, and a parameter otherwise.
     named = {
         k: v
@@ -57,7 +63,7 @@ def with_priors_gathered(layer: dict[str, Any]) -> dict[str, Any]:
     return merged(rest, {"priors": named}) if named else rest
 
 
-def _load(command: str, source: Any, reading: dict[str, Any]) -> CatchSeries | Stock:
+def _load(command: str, source: "DataSource", reading: Record) -> CatchSeries | Stock:
     name = source if isinstance(source, str) else ""
     by_age = command == "assess"
     if name in (BUNDLED if by_age else ["example-stock"]) or isinstance(
@@ -71,8 +77,10 @@ def _load(command: str, source: Any, reading: dict[str, Any]) -> CatchSeries | S
     )
     if idle := [key for key in reading if loaded or key not in usable]:
         raise InputError(f"Setting '{idle[0]}' has no effect on this source. Remove it.")
+    if isinstance(source, CatchSeries | Stock):
+        return source
     if loaded:
-        return datasets.example_stock() if name else source
+        return datasets.example_stock()
     if name in BUNDLED:
         return BUNDLED[name](**reading)
     if name and not Path(name).exists():

@@ -1,7 +1,6 @@
 """From arrays by year to the labelled tables of a fit."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from fishassim import moved
 from fishassim.families.case import Case
 from fishassim.families.priors import prior_text
 from fishassim.families.request import AnyRequest
-from fishassim.io.runs.run_folder import plain
+from fishassim.io.runs.run_folder import Record, plain
 
 STATES = ("abundance", "biomass", "f")
 SUMMARY = ("ssb", "recruitment", "fbar", "total_biomass", "catch")
@@ -44,7 +43,7 @@ def without_bounds(values: NDArray) -> NDArray:
     return np.stack([values, np.full(np.shape(values), np.nan), np.full(np.shape(values), np.nan)])
 
 
-def _long(case: Case, bounds: NDArray, **labels: Any) -> pd.DataFrame:
+def _long(case: Case, bounds: NDArray, **labels: str | Sequence[str]) -> pd.DataFrame:
     """A row for each year, or for each year and column with the labels given by column."""
     columns = bounds.shape[2] if bounds.ndim == 3 else 1
     named = {
@@ -91,7 +90,7 @@ def scalars(outputs: Mapping[str, NDArray]) -> dict[str, NDArray]:
     return {name: outputs[name] for name in ("MSY", "Bmsy", "Fmsy")} | final
 
 
-def stored_settings(case: Case) -> dict[str, Any]:
+def stored_settings(case: Case) -> Record:
     """The settings as JSON and TOML can hold them."""
     settings = case.settings.model_copy(update={"priors": {}}).model_dump(exclude_none=True)
     settings["priors"] = {
@@ -102,7 +101,7 @@ def stored_settings(case: Case) -> dict[str, Any]:
     return plain(settings)
 
 
-def common_details(case: Case, request: AnyRequest) -> dict[str, Any]:
+def common_details(case: Case, request: AnyRequest) -> Record:
     texts = {
         name: text for name, text in case.priors.texts.items() if name not in case.priors.steps
     }

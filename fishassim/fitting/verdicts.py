@@ -1,7 +1,6 @@
 """Whether a fit can be trusted, and what to do about it where it cannot."""
 
 import itertools
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -97,7 +96,9 @@ def rival_faults(case: Case, modes: list[Mode], positions: NDArray | None) -> li
     return []
 
 
-def information(case: Case, prior: NDArray, posterior: NDArray) -> tuple[dict[str, Any], list[str]]:
+def information(
+    case: Case, prior: NDArray, posterior: NDArray
+) -> tuple[dict[str, object], list[str]]:
     """How far the data narrowed each prior, on the sampling scale, and what they confound."""
     parameters = case.problem.parameters
     shown = [i for i, name in enumerate(parameters.free) if name not in case.priors.steps]

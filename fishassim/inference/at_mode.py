@@ -1,7 +1,5 @@
 """What a mode implies: fitted values, standard errors, approximate draws and residuals."""
 
-from typing import Any
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -20,7 +18,7 @@ from fishassim.models.linear_algebra import inverse_root
 
 @runtime.jit_quickly
 @traces.kept
-def _fitted(problem: Problem, position: Vector, path: Any) -> Outputs:
+def _fitted(problem: Problem, position: Vector, path: Series) -> Outputs:
     values = problem.parameters.values(position)
     if isinstance(problem, DirectProblem):
         path = problem.path(values, None)
@@ -81,7 +79,7 @@ def normal_approximation(
         return np.concatenate([half, -half])
 
     changes = normal(len(mode.position)) @ np.linalg.cholesky(mode.covariance).T
-    if not isinstance(problem, LatentProblem):
+    if not isinstance(problem, LatentProblem) or mode.path is None:
         return mode.position + changes, None, None
     factor, moves, errors = _expansion(problem, mode.position, mode.path, mode.covariance)
     noise = np.asarray(_colour(factor, normal(*mode.path.shape)))

@@ -163,6 +163,7 @@ class MarginalKernel(Kernel):
     affects how often proposals are accepted: the draws are from the exact posterior.
     """
 
+    problem: LatentProblem
     tangent: Tangent
     tilt: Any
 
@@ -244,6 +245,7 @@ class MarginalKernel(Kernel):
 class JointKernel(Kernel):
     """NUTS on parameters and whitened states together. Slower, and sure where the other is not."""
 
+    problem: LatentProblem
     tangent: Tangent
 
     dense_mass = False

@@ -2,7 +2,6 @@
 
 import dataclasses
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import jax
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 from fishassim import runtime, traces
 from fishassim.errors import InputError
 from fishassim.inference.problem import LatentProblem, Problem
+from fishassim.models.arrays import Leaf, Scalar, Series, Vector
 
 # A parameter with no, one or two bounds moves on a plain, log or logit scale. This far from the
 # start, a soft wall stops a runaway: it has by then all but reached its bound.
@@ -22,7 +22,9 @@ _STEP = 0.15
 
 @jax.jit
 @traces.kept
-def _objective(problem: Problem, position: Any, path: Any) -> tuple[Any, Any, Any]:
+def _objective(
+    problem: Problem, position: Vector, path: Series
+) -> tuple[Scalar, Vector, Series | None]:
     return problem.objective(position, path)
 
 
@@ -33,7 +35,7 @@ class Point:
     position: NDArray
     value: float
     gradient: NDArray
-    path: Any
+    path: NDArray | None
 
     @property
     def finite(self) -> bool:
@@ -49,7 +51,7 @@ class Mode(Point):
     converged: bool
 
 
-def evaluate(problem: Problem, position: NDArray, path: Any = None) -> Point:
+def evaluate(problem: Problem, position: NDArray, path: Leaf | None = None) -> Point:
     path = problem.first_path() if path is None else path
     value, gradient, path = _objective(problem, position, path)
     return Point(

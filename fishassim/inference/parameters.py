@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+from jax.typing import ArrayLike
 from jaxtyping import Array
 from numpy.typing import NDArray
 
@@ -58,9 +59,9 @@ class _Family(eqx.Module):
     compilation cache. Here they stand in the order of their names.
     """
 
-    structure: Any = eqx.field(static=True)
+    structure: jax.tree_util.PyTreeDef = eqx.field(static=True)
     columns: tuple[int, ...] = eqx.field(static=True)
-    numbers: Any
+    numbers: list[NDArray]
 
     def __init__(self, priors: Sequence[dist.Distribution]) -> None:
         self.structure = jax.tree.structure(priors[0])
@@ -73,22 +74,24 @@ class _Family(eqx.Module):
             for leaf in order
         ]
 
-    def member(self, numbers: Sequence[Any]) -> dist.Distribution:
+    def member(self, numbers: Sequence[object]) -> dist.Distribution:
         return self.structure.unflatten([numbers[column] for column in self.columns])
 
-    def traced_as(self) -> tuple[Any, ...]:
+    def traced_as(self) -> tuple[dist.Distribution, list[NDArray]]:
         return self.member(range(len(self.columns))), self.numbers
 
-    def map(self, function: Callable[[dist.Distribution, Any], Any], arguments: Any) -> Array:
-        return jax.vmap(lambda numbers, x: function(self.member(numbers), x))(
+    def map(
+        self, function: Callable[[dist.Distribution, Array], ArrayLike], arguments: Array
+    ) -> Array:
+        return jax.vmap(lambda numbers, x: jnp.asarray(function(self.member(numbers), x)))(
             self.numbers, arguments
         )
 
 
-def _by_name(tree: Any) -> Any:
+def _by_name(tree: object) -> object:
     """The tree with each distribution as a dictionary of its fields, which JAX sorts."""
 
-    def opened(node: Any) -> Any:
+    def opened(node: object) -> object:
         if not isinstance(node, dist.Distribution):
             return node
         return {name: _by_name(vars(node).get(name)) for name in node.gather_pytree_data_fields()}
@@ -109,19 +112,23 @@ class Parameters(eqx.Module):
     names: tuple[str, ...] = eqx.field(static=True)
     members: tuple[tuple[int, ...], ...] = eqx.field(static=True)
     families: tuple[_Family, ...]
-    fixed: Any
-    lower: Any
-    upper: Any
-    weights: Any
+    fixed: NDArray
+    lower: NDArray
+    upper: NDArray
+    weights: NDArray
 
     def __init__(
         self,
-        priors: Mapping[str, Any],
+        priors: Mapping[str, dist.Distribution | float],
         domains: Mapping[str, Domain] | None = None,
         flat: Sequence[str] = (),
     ) -> None:
         free = {name: p for name, p in priors.items() if isinstance(p, dist.Distribution)}
-        fixed = {name: float(value) for name, value in priors.items() if name not in free}
+        fixed = {
+            name: float(value)
+            for name, value in priors.items()
+            if not isinstance(value, dist.Distribution)
+        }
         self.free, self.names = tuple(free), (*free, *fixed)
         self.fixed = np.array(list(fixed.values()), dtype=float)
         bounds = [_bounds(name, p, (domains or {}).get(name, REAL)) for name, p in free.items()]
@@ -248,7 +255,7 @@ class _Restricted(dist.Distribution):
         super().__init__(validate_args=False)
 
     @property
-    def support(self) -> Any:
+    def support(self) -> dist.constraints.Constraint:
         below, above = math.isfinite(self.lower), math.isfinite(self.upper)
         if below and above:
             return dist.constraints.interval(self.lower, self.upper)
@@ -257,12 +264,12 @@ class _Restricted(dist.Distribution):
             return one_sided(self.lower if below else self.upper)
         return dist.constraints.real
 
-    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+    def sample(self, key: Key | None, sample_shape: tuple[int, ...] = ()) -> Array:
         tries = jnp.asarray(self.base.sample(key, (1000, *sample_shape)))
         inside = (tries > self.lower) & (tries < self.upper)
         return jnp.take_along_axis(tries, inside.argmax(axis=0)[None], axis=0)[0]
 
-    def log_prob(self, value: Any, intermediates: Any = None) -> Any:
+    def log_prob(self, value: ArrayLike, intermediates: object = None) -> ArrayLike:
         if self.weight:
             return self.base.log_prob(value)
         transform = dist.biject_to(self.support)

@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -31,11 +31,16 @@ class Problem(eqx.Module):
     """Observations are steps by series, NaN where missing. Masking more compiles nothing anew."""
 
     parameters: Parameters
-    observations: Any
+    observations: NDArray
 
     # Whether observations are logs of the data, and how many starts the search for a mode makes.
     logarithmic: ClassVar[bool] = False
     starts: ClassVar[int] = 8
+
+    @property
+    def observed(self) -> Series:
+        """The observations, for traced code."""
+        return jnp.asarray(self.observations)
 
     @abc.abstractmethod
     def model(self, values: Values) -> StateSpaceModel: ...
@@ -45,15 +50,15 @@ class Problem(eqx.Module):
         return {"state": path}
 
     @abc.abstractmethod
-    def objective(self, position: Vector, path: Any) -> tuple[Scalar, Vector, Any]:
+    def objective(self, position: Vector, path: Series) -> tuple[Scalar, Vector, Series | None]:
         """Minus the log posterior, its gradient, and the best path. `path` is where to search."""
 
     @abc.abstractmethod
-    def outputs(self, position: Vector, path: Any, key: Key) -> Outputs:
+    def outputs(self, position: Vector, path: Series, key: Key) -> Outputs:
         """For one draw: `quantities`, "predicted", "replicated" and pointwise "log_likelihood"."""
 
     @abc.abstractmethod
-    def simulate(self, position: Vector, path: Any, key: Key) -> tuple[Series, Series]:
+    def simulate(self, position: Vector, path: Series, key: Key) -> tuple[Series, Series]:
         """A new path and new observations at these parameters."""
 
     @abc.abstractmethod
@@ -74,10 +79,10 @@ class Problem(eqx.Module):
         keys = jax.random.split(key, len(path))
         return jax.vmap(self.model(values).sample_observation)(keys, path, jnp.arange(len(path)))
 
-    def with_observations(self, observations: NDArray) -> "Problem":
+    def with_observations(self, observations: NDArray) -> Self:
         return eqx.tree_at(lambda p: p.observations, self, np.asarray(observations, dtype=float))
 
-    def first_path(self) -> Any:
+    def first_path(self) -> NDArray | None:
         return None
 
 
@@ -103,12 +108,14 @@ class DirectProblem(Problem):
         total += self.parameters.log_prior(position)
         return jnp.where(jnp.isnan(total), jnp.inf, -total)
 
-    def objective(self, position: Vector, path: Any) -> tuple[Scalar, Vector, Any]:
-        differentiate: Callable[..., Any] = jax.jacfwd if self.forward_mode else jax.grad
+    def objective(self, position: Vector, path: Series) -> tuple[Scalar, Vector, Series | None]:
+        differentiate: Callable[..., Callable[[Vector], tuple[Vector, Scalar]]] = (
+            jax.jacfwd if self.forward_mode else jax.grad
+        )
         gradient, value = differentiate(lambda p: (self.potential(p),) * 2, has_aux=True)(position)
         return value, gradient, None
 
-    def outputs(self, position: Vector, path: Any, key: Key) -> Outputs:
+    def outputs(self, position: Vector, path: Series, key: Key) -> Outputs:
         values, (drawing, observing) = self.parameters.values(position), jax.random.split(key)
         path = self.path(values, drawing)
         return self.quantities(values, path) | {
@@ -145,9 +152,10 @@ class FilterProblem(DirectProblem):
         return jnp.asarray(True)
 
     def pointwise(self, values: Values) -> tuple[Series, Series]:
-        estimate: Any = estimate_from(
-            self.gaussian.run(self.model(values), self.observations), self.observations
+        estimate = estimate_from(
+            self.gaussian.run(self.model(values), self.observed), self.observed
         )
+        assert estimate.log_likelihood is not None and estimate.residuals is not None
         density, used = estimate.log_likelihood, jnp.isfinite(estimate.residuals)
         if "degrees_of_freedom" in values:
             residuals = jnp.where(used, estimate.residuals, 0.0)
@@ -159,17 +167,17 @@ class FilterProblem(DirectProblem):
     def log_likelihood(self, values: Values) -> Scalar:
         if "degrees_of_freedom" in values:
             return super().log_likelihood(values)
-        total = self.gaussian.log_likelihood(self.model(values), self.observations)
+        total = self.gaussian.log_likelihood(self.model(values), self.observed)
         return jnp.where(self.possible(values), total, -jnp.inf)
 
     def path(self, values: Values, key: Key | None) -> Series:
         model = self.model(values)
-        run = self.gaussian.run(model, self.observations)
+        run = self.gaussian.run(model, self.observed)
         if key is None:
             return backward(run).mean
-        return sample_path(model.initial(), run, self.observations, key)
+        return sample_path(model.initial(), run, self.observed, key)
 
-    def simulate(self, position: Vector, path: Any, key: Key) -> tuple[Series, Series]:
+    def simulate(self, position: Vector, path: Series, key: Key) -> tuple[Series, Series]:
         return simulate(self.model(self.parameters.values(position)), len(self.observations), key)
 
 
@@ -188,24 +196,24 @@ class LatentProblem(Problem):
     `first_weight` is 1 where the model's initial distribution counts, 0 where it is flat.
     """
 
-    guessed_path: Any
-    first_weight: Any
+    guessed_path: NDArray
+    first_weight: float
 
     logarithmic = True
 
-    def first_path(self) -> Any:
+    def first_path(self) -> NDArray:
         return self.guessed_path
 
     def density(self, position: Vector) -> JointDensity:
         model = self.model(self.parameters.values(position))
-        return JointDensity(model, self.observations, self.first_weight)
+        return JointDensity(model, self.observed, self.first_weight)
 
-    def objective(self, position: Vector, path: Any) -> tuple[Scalar, Vector, Any]:
+    def objective(self, position: Vector, path: Series) -> tuple[Scalar, Vector, Series | None]:
         marginal = laplace(self.density, position, path)
         log_prior, slope = jax.value_and_grad(self.parameters.log_prior)(position)
         return marginal.value - log_prior, marginal.gradient - slope, marginal.mode.path
 
-    def outputs(self, position: Vector, path: Any, key: Key) -> Outputs:
+    def outputs(self, position: Vector, path: Series, key: Key) -> Outputs:
         values, steps = self.parameters.values(position), jnp.arange(len(path))
         return self.quantities(values, path) | {
             "predicted": self.predicted(values, path),
@@ -213,7 +221,7 @@ class LatentProblem(Problem):
             "log_likelihood": -jax.vmap(self.density(position).observation_costs)(path, steps),
         }
 
-    def simulate(self, position: Vector, path: Any, key: Key) -> tuple[Series, Series]:
+    def simulate(self, position: Vector, path: Series, key: Key) -> tuple[Series, Series]:
         """Starts from the first state of `path`, since the first state may have no prior."""
         values, (moving, observing) = self.parameters.values(position), jax.random.split(key)
         model = self.model(values)
@@ -235,9 +243,9 @@ class LatentProblem(Problem):
     def numpyro_model(self, predict: bool = False) -> None:
         values = self.parameters.sample_sites()
         anywhere = dist.ImproperUniform(dist.constraints.real, (), self.guessed_path.shape)
-        path: Any = numpyro.sample("path", anywhere)
+        path = jnp.asarray(numpyro.sample("path", anywhere))
         numpyro.factor(
-            "joint", -JointDensity(self.model(values), self.observations, self.first_weight)(path)
+            "joint", -JointDensity(self.model(values), self.observed, self.first_weight)(path)
         )
         if predict:
             self._record_predictions(values, path)
@@ -253,8 +261,8 @@ def numpyro_function(problem: Problem) -> Callable[..., None]:
     return model
 
 
-def _next_key() -> Any:
-    return numpyro.prng_key()
+def _next_key() -> Key:
+    return jnp.asarray(numpyro.prng_key())
 
 
 def standard_log_density(residuals: Array, values: Values) -> Array:
@@ -266,8 +274,8 @@ def standard_log_density(residuals: Array, values: Values) -> Array:
 
 @runtime.jit_quickly
 @traces.kept
-def _outputs(problem: Problem, positions: Array, paths: Any, seed: int, first: int) -> Outputs:
-    def one(position: Vector, path: Any, number: Array) -> Outputs:
+def _outputs(problem: Problem, positions: Array, paths: Array, seed: int, first: int) -> Outputs:
+    def one(position: Vector, path: Series, number: Array) -> Outputs:
         outputs = problem.outputs(position, path, jax.random.fold_in(jax.random.key(seed), number))
         return outputs | {"values": problem.parameters.values(position).vector}
 
@@ -276,8 +284,10 @@ def _outputs(problem: Problem, positions: Array, paths: Any, seed: int, first: i
 
 @runtime.jit_quickly
 @traces.kept
-def _simulations(problem: Problem, positions: Array, paths: Any, seed: int, first: int) -> Outputs:
-    def one(position: Vector, path: Any, number: Array) -> Outputs:
+def _simulations(
+    problem: Problem, positions: Array, paths: Array, seed: int, first: int
+) -> Outputs:
+    def one(position: Vector, path: Series, number: Array) -> Outputs:
         key = jax.random.fold_in(jax.random.key(seed), number)
         path, observations = problem.simulate(position, path, key)
         quantities = problem.quantities(problem.parameters.values(position), path)
@@ -287,7 +297,10 @@ def _simulations(problem: Problem, positions: Array, paths: Any, seed: int, firs
 
 
 def _in_batches(
-    function: Callable[..., Outputs], problem: Problem, draws: tuple[NDArray, Any], seed: int
+    function: Callable[..., Outputs],
+    problem: Problem,
+    draws: tuple[NDArray, NDArray | None],
+    seed: int,
 ) -> dict[str, NDArray]:
     """Batches have one size, so any number of draws uses one compiled program."""
     count, parts = len(draws[0]), []
@@ -298,13 +311,15 @@ def _in_batches(
     return {name: np.concatenate([part[name] for part in parts])[:count] for name in parts[0]}
 
 
-def draw_outputs(problem: Problem, positions: NDArray, paths: Any, seed: int) -> dict[str, NDArray]:
+def draw_outputs(
+    problem: Problem, positions: NDArray, paths: NDArray | None, seed: int
+) -> dict[str, NDArray]:
     """`Problem.outputs` for each draw, and every parameter's value under "values"."""
     return _in_batches(_outputs, problem, (positions, paths), seed)
 
 
 def draw_simulations(
-    problem: Problem, positions: NDArray, path: Any, seed: int
+    problem: Problem, positions: NDArray, path: NDArray | None, seed: int
 ) -> dict[str, NDArray]:
     """For each position, the quantities of a new path and its "observations"."""
     paths = None if path is None else np.broadcast_to(path, (len(positions), *path.shape))

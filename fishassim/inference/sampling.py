@@ -6,27 +6,29 @@ import functools
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from arviz_stats.base import array_stats
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 from numpy.typing import NDArray
 from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import ParamInfo
 
 from fishassim import runtime, traces
 from fishassim.inference.mode import Mode, evaluate
-from fishassim.inference.problem import DirectProblem, Problem
+from fishassim.inference.problem import DirectProblem, Outputs, Problem
 from fishassim.inference.rotation import rotating_transition
 from fishassim.models.arrays import Key, Scalar, Vector
 
 MAX_R_HAT, MIN_ESS = 1.01, 400
 Progress = Callable[[int, int], None]
 _CHUNK = 50
+# A chain's state, and whatever else its kernel carries.
+_Carry = tuple[HMCState, PyTree]
 # Where a kernel's potential is not yet known: any real point beats it, so the first step leaves.
 UNVISITED = 1e10
 
@@ -34,9 +36,9 @@ UNVISITED = 1e10
 class Kernel(eqx.Module):
     """What NUTS samples. Its first coordinates are the parameters, whitened about the mode."""
 
-    problem: Any
-    centre: Any
-    root: Any
+    problem: Problem
+    centre: NDArray
+    root: NDArray
 
     dense_mass: ClassVar[bool] = True
     # A kernel that is nearly standard normal rotates, with unit mass, and takes longer steps.
@@ -50,18 +52,20 @@ class Kernel(eqx.Module):
     def position(self, point: Vector) -> Vector:
         return self.centre + self.root @ point[: len(self.centre)]
 
-    def first(self, whitened: NDArray, random: np.random.Generator) -> tuple[NDArray, Any]:
+    def first(self, whitened: NDArray, random: np.random.Generator) -> tuple[NDArray, PyTree]:
         """A chain's first point, and whatever else it carries."""
         return whitened, ()
 
     def finish(
-        self, before: HMCState, after: HMCState, carried: Any, key: Key, warming: Array
-    ) -> tuple[HMCState, Any, dict[str, Array]]:
+        self, before: HMCState, after: HMCState, carried: PyTree, key: Key, warming: Array
+    ) -> tuple[HMCState, PyTree, dict[str, Array]]:
         """Whatever follows a NUTS step, and what to record of the draw beside its position."""
         return after, carried, {}
 
 
 class DirectKernel(Kernel):
+    problem: DirectProblem
+
     def potential(self, point: Vector) -> Scalar:
         return self.problem.potential(self.position(point))
 
@@ -115,8 +119,8 @@ def ess_and_r_hat(draws: NDArray) -> tuple[NDArray, NDArray]:
 
 
 def _nuts(
-    kernel: Kernel, point: Vector, warmup: int, target: Any, key: Key
-) -> tuple[HMCState, Any]:
+    kernel: Kernel, point: Vector, warmup: int, target: float, key: Key
+) -> tuple[HMCState, Callable[[HMCState], HMCState]]:
     start, step = hmc(kernel.potential)
     state = start(
         ParamInfo(point, jnp.asarray(UNVISITED, float), jnp.zeros_like(point)),
@@ -143,12 +147,14 @@ def _first_state(kernel: Kernel, point: Vector, warmup: int, seed: int) -> HMCSt
 
 @functools.partial(jax.jit, static_argnames="warmup")
 @traces.kept
-def _advance(kernel: Kernel, carry: Any, count: int, warmup: int, target: float) -> tuple[Any, Any]:
+def _advance(
+    kernel: Kernel, carry: _Carry, count: int, warmup: int, target: float
+) -> tuple[_Carry, Outputs]:
     """`count` iterations, at most a chunk. Records beyond `count` are zero."""
     step = _nuts(kernel, carry[0].z, warmup, target, carry[0].rng_key)[1]
 
     @jax.jit
-    def iterate(carry: Any) -> tuple[Any, dict[str, Array]]:
+    def iterate(carry: _Carry) -> tuple[_Carry, Outputs]:
         before, carried = carry
         after = step(before)
         key, other = jax.random.split(after.rng_key)
@@ -163,7 +169,7 @@ def _advance(kernel: Kernel, carry: Any, count: int, warmup: int, target: float)
             "step_size": before.adapt_state.step_size,
         }
 
-    def store(i: Array, both: tuple[Any, Any]) -> tuple[Any, Any]:
+    def store(i: Array, both: tuple[_Carry, Outputs]) -> tuple[_Carry, Outputs]:
         carry, record = iterate(both[0])
         return carry, jax.tree.map(lambda all_, one: all_.at[i].set(one), both[1], record)
 

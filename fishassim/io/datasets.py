@@ -2,7 +2,6 @@
 
 import csv
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -29,7 +28,7 @@ def ices_cod(*, as_published: bool = False, corrections: bool | None = None) -> 
     `as_published` gives the reading of Guiro et al. (2012): Baranov's equation, no corrections.
     `corrections` switches the corrections alone.
     """
-    defaults = {
+    defaults: dict[str, object] = {
         "catch_equation": "baranov" if as_published else "harvest-ratio",
         "catch_in": "weight",
         "maturity": [0.0, 1.0],
@@ -53,7 +52,7 @@ def fao_horse_mackerel(
     `as_published` gives the reading of Guiro et al. (2012): a plus group, no corrections.
     `corrections` switches the corrections alone.
     """
-    defaults = {
+    defaults: dict[str, object] = {
         "plus_group": as_published,
         "calibrate": {
             "backbone": "first-class",
@@ -82,7 +81,7 @@ def _rows(name: str) -> list[dict[str, str]]:
 
 
 def _load(
-    name: str, classes: tuple[str, ...], unit: str, correct: bool, defaults: dict[str, Any]
+    name: str, classes: tuple[str, ...], unit: str, correct: bool, defaults: dict[str, object]
 ) -> CatchSeries:
     rows = {row["year"]: row for row in _rows(name)}
     applied = []

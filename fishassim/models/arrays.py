@@ -42,7 +42,9 @@ def is_concrete(values: Numbers) -> bool:
     return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
 
 
-def require(name: str, values: Numbers, holds: Callable[[Any], Any], rule: str) -> None:
+def require(
+    name: str, values: Numbers, holds: Callable[[NDArray], NDArray | np.bool_], rule: str
+) -> None:
     """Refuse concrete values that break a rule, naming the first of them."""
     if not is_concrete(values):
         return

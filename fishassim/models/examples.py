@@ -1,9 +1,10 @@
 """The numerical examples of the five papers. Each starts at the true state."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
+from fishassim.models.arrays import Numbers
 from fishassim.models.continuous import ContinuousStageModel
 from fishassim.models.recruitment import BevertonHolt, Depensatory, Ricker
 from fishassim.models.stages import StageModel
@@ -12,9 +13,9 @@ from fishassim.models.stages import StageModel
 _UNPRINTED_START = [3000.0, 1500.0, 500.0]
 
 
-def iggidr(**changes: Any) -> StageModel:
+def iggidr(**changes: Numbers) -> StageModel:
     """Iggidr et al. (2000) print no numbers. These meet the condition of their proposition."""
-    settings: dict[str, Any] = {
+    settings: dict[str, Numbers] = {
         "natural_mortality": 0.2,
         "catchability": [0.25, 0.35, 0.0],
         "effort": 4 + np.sin(np.arange(25)),
@@ -27,9 +28,9 @@ def iggidr(**changes: Any) -> StageModel:
     return StageModel(**settings | changes)
 
 
-def ngom_depensatory(**changes: Any) -> StageModel:
+def ngom_depensatory(**changes: Numbers) -> StageModel:
     """Ngom et al. (2008), eq. 3 and table 1."""
-    settings: dict[str, Any] = {
+    settings: dict[str, Numbers] = {
         "natural_mortality": 0.8,
         "catchability": [0.12, 0.24, 1.0],
         "effort": np.full(25, 10.0),
@@ -40,9 +41,9 @@ def ngom_depensatory(**changes: Any) -> StageModel:
     return StageModel(**settings | changes)
 
 
-def ngom_stable(**changes: Any) -> StageModel:
+def ngom_stable(**changes: Numbers) -> StageModel:
     """Ngom et al. (2008), section 3.2."""
-    settings: dict[str, Any] = {
+    settings: dict[str, Numbers] = {
         "natural_mortality": 0.2,
         "catchability": [0.24, 0.36, 0.42],
         "effort": np.full(25, 8.0),
@@ -54,9 +55,9 @@ def ngom_stable(**changes: Any) -> StageModel:
     return StageModel(**settings | changes)
 
 
-def ngom_oscillating(**changes: Any) -> StageModel:
+def ngom_oscillating(**changes: Numbers) -> StageModel:
     """Ngom et al. (2008), section 3.1."""
-    settings: dict[str, Any] = {
+    settings: dict[str, Numbers] = {
         "effort": 8.33 + np.exp(-np.arange(25.0)),
         "recruitment": Ricker(1.0, 0.003),
         "fecundity": [15.0, 20.0, 20.0],
@@ -65,9 +66,9 @@ def ngom_oscillating(**changes: Any) -> StageModel:
     return ngom_stable(**settings | changes)
 
 
-def guiro_stages(**changes: Any) -> StageModel:
+def guiro_stages(**changes: Numbers) -> StageModel:
     """Guiro et al. (2012), section 4."""
-    settings: dict[str, Any] = {
+    settings: dict[str, Numbers] = {
         "natural_mortality": 0.2,
         "catchability": [0.24, 0.36, 0.42],
         "effort": 3 + np.sin(np.arange(25)),
@@ -81,9 +82,9 @@ def guiro_stages(**changes: Any) -> StageModel:
     return StageModel(**settings | changes)
 
 
-def guiro_continuous(**changes: Any) -> ContinuousStageModel:
+def guiro_continuous(**changes: Numbers) -> ContinuousStageModel:
     """Guiro et al., "A non linear observer for a fishery model", section 3."""
-    settings: dict[str, Any] = {
+    settings: dict[str, Numbers] = {
         "ageing": 0.8,
         "natural_mortality": [0.5, 0.1, 0.05],
         "births": [0.0, 2.5, 5.0],
@@ -96,9 +97,9 @@ def guiro_continuous(**changes: Any) -> ContinuousStageModel:
     return ContinuousStageModel(**settings | changes)
 
 
-def el_mazoudi(**changes: Any) -> ContinuousStageModel:
+def el_mazoudi(**changes: Numbers) -> ContinuousStageModel:
     """El Mazoudi et al., table 1."""
-    settings: dict[str, Any] = {
+    settings: dict[str, Numbers] = {
         "natural_mortality": [0.5, 0.2, 0.2, 0.1, 0.05],
         "births": [0.0, 0.0, 5.0, 10.0, 7.5],
         "predation": [0.2, 0.0, 0.1, 0.1, 0.1],
@@ -109,7 +110,7 @@ def el_mazoudi(**changes: Any) -> ContinuousStageModel:
     return guiro_continuous(**settings | changes)
 
 
-EXAMPLES: dict[str, Any] = {
+EXAMPLES: dict[str, Callable[..., StageModel | ContinuousStageModel]] = {
     build.__name__.replace("_", "-"): build
     for build in (
         iggidr,

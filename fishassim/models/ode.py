@@ -1,36 +1,36 @@
 """One way to solve differential equations, so that every failure comes back as a status."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from fishassim.models.arrays import Scalar, Vector
 from fishassim.models.estimate import Status
 
-Field = Callable[[Any, Any], Any]
+Field = Callable[[PyTree, PyTree], PyTree]
 
 
 class Solution(NamedTuple):
     """States at the times asked for (NaN after a failure), a `Status` and when it stopped."""
 
-    states: Any
+    states: PyTree
     status: Array
     stopped_at: Scalar
 
 
 def solve(
     field: Field,
-    start: Any,
+    start: PyTree,
     times: Vector,
     *,
     tolerance: float = 1e-9,
     scale: Array | float = 1.0,
     stiff: bool = False,
     kinks: Vector | None = None,
-    escaped: Callable[[Any], Array] | None = None,
+    escaped: Callable[[PyTree], Array] | None = None,
     max_steps: int = 100_000,
 ) -> Solution:
     """Solve from `times[0]`, differentiably in either mode.
@@ -40,7 +40,9 @@ def solve(
     """
     import diffrax  # Slow to import, and most commands never need it.
 
-    controller: Any = diffrax.PIDController(rtol=tolerance, atol=tolerance * scale)
+    controller: diffrax.AbstractAdaptiveStepSizeController = diffrax.PIDController(
+        rtol=tolerance, atol=tolerance * scale
+    )
     if kinks is not None:
         controller = diffrax.ClipStepSizeController(controller, step_ts=kinks)
     event = None if escaped is None else diffrax.Event(lambda t, y, args, **_: escaped(y))
@@ -65,7 +67,8 @@ def solve(
         int(Status.SOLVER_FAILED),
     )
     status = jnp.where(solution.result == diffrax.RESULTS.successful, int(Status.OK), failure)
-    saved: Any = solution.ys
+    saved = solution.ys
+    assert saved is not None
     states = jax.tree.map(lambda y: jnp.where(jnp.isfinite(y), y, jnp.nan), saved[0])
     return Solution(states, status, saved[1][0])
 
@@ -92,5 +95,6 @@ def flow(field: Field, state: Vector, scale: Scalar) -> Vector:
         max_steps=1000,
         throw=False,
     )
-    saved: Any = solution.ys
+    saved = solution.ys
+    assert saved is not None
     return jnp.where(solution.result == diffrax.RESULTS.successful, saved[0], jnp.nan)

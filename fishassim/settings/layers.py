@@ -6,7 +6,7 @@ import tomllib
 import typing
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import pydantic
 
@@ -14,10 +14,11 @@ from fishassim.errors import InputError, suggest
 from fishassim.io.text import read_lines
 
 Schema = TypeVar("Schema", bound=pydantic.BaseModel)
-Source = str | Path | Mapping[str, Any] | None
+Table = dict[str, object]
+Source = str | Path | Mapping[str, object] | None
 
 
-def read_toml(path: str | Path) -> dict[str, Any]:
+def read_toml(path: str | Path) -> Table:
     guesses: list[str] = []
     text = "\n".join(read_lines(Path(path), guesses))
     for guess in guesses:
@@ -34,9 +35,9 @@ def read_toml(path: str | Path) -> dict[str, Any]:
         ) from None
 
 
-def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+def parse_assignments(assignments: Iterable[str]) -> Table:
     """`key=value` pairs. Dots in a key nest, and a value that is not TOML is text."""
-    settings: dict[str, Any] = {}
+    settings: Table = {}
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
         names = re.findall(r'"([^"]*)"|((?:[^.\["]|\[[^\]]*\])+)', key.strip())
@@ -52,9 +53,9 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     return settings
 
 
-def merged(*layers: Source) -> dict[str, Any]:
+def merged(*layers: Source) -> Table:
     """Later layers win, table by table. A layer may be the path of a TOML file."""
-    result: dict[str, Any] = {}
+    result: Table = {}
     for layer in layers:
         for key, value in (
             read_toml(layer) if isinstance(layer, str | Path) else layer or {}
@@ -72,7 +73,9 @@ def table_in(settings: Mapping[str, object], key: str) -> Mapping[str, object]:
     return found if isinstance(found, Mapping) else {}
 
 
-def validated(schema: type[Schema], settings: Mapping[str, Any], place: str = "Setting") -> Schema:
+def validated(
+    schema: type[Schema], settings: Mapping[str, object], place: str = "Setting"
+) -> Schema:
     """The settings as an instance of `schema`, or one error that names the first fault."""
     try:
         return schema.model_validate(settings)
@@ -90,13 +93,13 @@ def validated(schema: type[Schema], settings: Mapping[str, Any], place: str = "S
     raise InputError(f"{place} '{path}' is {str(error['input'])[:60]!r}. {error['msg']}.")
 
 
-def _trace(schema: Any, location: tuple[Any, ...]) -> tuple[str, list[str]]:
+def _trace(schema: object, location: tuple[int | str, ...]) -> tuple[str, list[str]]:
     """An error's dotted path, without pydantic's labels for unions, and the names known there."""
     path, known = [], []
     for name in location:
-        if hasattr(schema, "model_fields"):
+        if isinstance(schema, type) and issubclass(schema, pydantic.BaseModel):
             known = list(schema.model_fields)
-            schema = getattr(schema.model_fields.get(name), "annotation", None)
+            schema = getattr(schema.model_fields.get(str(name)), "annotation", None)
         elif typing.get_origin(schema) in (dict, list):
             schema = typing.get_args(schema)[-1]
         else:

@@ -4,7 +4,7 @@ import ast
 import math
 import operator
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fishassim.errors import InputError
 
@@ -23,8 +23,8 @@ class Prior(NamedTuple):
     """A distribution's name and arguments, each a number or another `Prior`."""
 
     name: str
-    arguments: tuple[Any, ...]
-    keywords: dict[str, Any]
+    arguments: tuple["Prior | float", ...]
+    keywords: dict[str, "Prior | float"]
 
 
 def parse_prior(text: str, parameter: str) -> Prior | float:
@@ -47,7 +47,7 @@ def parse_prior(text: str, parameter: str) -> Prior | float:
         ) from None
 
 
-def _read(node: ast.expr) -> Any:
+def _read(node: ast.expr) -> Prior | float:
     match node:
         case ast.Constant(value=int() | float() as value):
             return float(value)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal, SupportsFloat
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
@@ -30,16 +30,16 @@ class Reading(Strict):
 
 class Parametric(Strict):
     model: str
-    priors: dict[str, Any] = {}
+    priors: dict[str, object] = {}
 
     @field_validator("priors")
     @classmethod
-    def _readable(cls, priors: dict[str, Any]) -> dict[str, Any]:
+    def _readable(cls, priors: dict[str, object]) -> dict[str, object]:
         checked = {}
         for name, prior in priors.items():
-            value: Any = parse_prior(prior, name) if isinstance(prior, str) else prior
+            value = parse_prior(prior, name) if isinstance(prior, str) else prior
             if (
-                hasattr(value, "__float__")
+                isinstance(value, SupportsFloat)
                 and not isinstance(value, bool)
                 and not getattr(value, "ndim", 0)
             ):

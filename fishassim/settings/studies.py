@@ -1,6 +1,6 @@
 """The settings of `compare`, and the plans of `batch`."""
 
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import Field
 
@@ -17,8 +17,8 @@ class ScenarioSettings(Strict):
 
     description: str = ""
     example: str = "guiro-stages"
-    truth: dict[str, Any] = {}
-    assumed: dict[str, Any] = {}
+    truth: dict[str, object] = {}
+    assumed: dict[str, object] = {}
     missing: list[int] = []
     reported: float = Field(default=1.0, gt=0)
     reported_from: int = Field(default=0, ge=0)
@@ -27,7 +27,7 @@ class ScenarioSettings(Strict):
 class CompareSettings(Strict):
     replicates: int | None = Field(default=None, ge=1, le=LIMITS["replicates"])
     estimators: list[str] | None = Field(default=None, min_length=1)
-    sweep: dict[str, Any] = {}
+    sweep: dict[str, object] = {}
 
 
 class Job(Strict):
@@ -35,7 +35,7 @@ class Job(Strict):
 
     command: Literal["observe", "calibrate", "assess", "compare"]
     source: str | list[str]
-    settings: str | dict[str, Any] | list[str | dict[str, Any]] = {}
+    settings: str | dict[str, object] | list[str | dict[str, object]] = {}
     seed: int | list[int] = 0
     sam_config: str | None = None
     check: bool = False

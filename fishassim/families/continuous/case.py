@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-from typing import Any
 
 import numpy as np
 
@@ -42,7 +41,7 @@ def continuous_case(request: Request[CatchSeries, Continuous]) -> Case:
                 f"No stage has {family} above zero. Set it, as in --set"
                 f" '{family}[{stages[-1]}]=0.1'."
             )
-    by_stage: Any = {
+    by_stage = {
         f: [rough[f"{f}[{stage}]"] for stage in stages] for f in ("M", "births", "predation", "q")
     }
     times, catch = data.years.astype(float), data.total_catch

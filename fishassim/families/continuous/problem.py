@@ -1,10 +1,9 @@
 """The continuous stage model as a fitting problem."""
 
-from typing import Any
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from numpy.typing import NDArray
 
 from fishassim.inference.parameters import Values
 from fishassim.inference.problem import FilterProblem, Outputs
@@ -15,8 +14,8 @@ from fishassim.models.continuous import ContinuousStageModel
 class ContinuousProblem(FilterProblem):
     """A solve that fails leaves no likelihood, so the sampler rejects that draw."""
 
-    times: Any
-    effort: Any
+    times: NDArray
+    effort: NDArray
     stages: tuple[str, ...] = eqx.field(static=True)
     first_fished: int = eqx.field(static=True)
 

@@ -156,7 +156,7 @@ class ObserverProblem(DirectProblem):
         return self.fishery.model(values)
 
     def path(self, values: Values, key: Key | None) -> Series:
-        return self.observer(self.model(values), self.observations).mean
+        return self.observer(self.model(values), self.observed).mean
 
     def quantities(self, values: Values, path: Series) -> Outputs:
         return self.fishery.quantities(self.model(values), path)
@@ -166,7 +166,7 @@ class ObserverProblem(DirectProblem):
         return model.classes if self.uses == "total" and model.observed == "by-class" else 1
 
     def pointwise(self, values: Values) -> tuple[Series, Series]:
-        model, observed = self.model(values), self.observations
+        model, observed = self.model(values), self.observed
         states, shares = self.path(values, None), self._shares(model)
         measured = self.observer.measured(model, observed)
         leverage = self.observer.outputs(model)[1:, 0]

@@ -5,12 +5,12 @@ import hashlib
 import json
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fishassim.errors import InputError
-from fishassim.io.runs.run_folder import plain
+from fishassim.io.runs.run_folder import Json, Record, plain
 from fishassim.io.stocks.stock import Stock
 from fishassim.io.stocks.stock_json import stock_fields, stock_from_fields
 from fishassim.io.tables.series import CatchSeries
@@ -36,7 +36,7 @@ _TEXT_COLUMNS = (
 def write_csv(frame: "pd.DataFrame", path: Path) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
-    def guard(cell: Any) -> Any:
+    def guard(cell: object) -> object:
         return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
     text = {name: frame[name].map(guard) for name in frame if frame[name].dtype.kind not in "fiub"}
@@ -63,21 +63,21 @@ def read_csv(path: Path) -> "pd.DataFrame":
         ) from None
 
 
-def data_to_json(data: CatchSeries | Stock) -> dict[str, Any]:
+def data_to_json(data: CatchSeries | Stock) -> Record:
     if isinstance(data, Stock):
         return plain({"kind": "stock"} | stock_fields(data))
     return plain({"kind": "series"} | dataclasses.asdict(data))
 
 
-def data_from_json(stored: dict[str, Any]) -> CatchSeries | Stock:
-    def floats(values: Any) -> Any:
+def data_from_json(stored: Record) -> CatchSeries | Stock:
+    def floats(values: Json) -> Json:
         if isinstance(values, dict):
             return {name: floats(column) for name, column in values.items()}
         return np.array(values, dtype=float)
 
     if stored["kind"] == "stock":
         return stock_from_fields(stored)
-    fields: Any = {
+    fields: Record = {
         k: tuple(v) if isinstance(v, list) else v for k, v in stored.items() if k != "kind"
     }
     fields["years"] = np.array(stored["years"])
