@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-long test-stocks lint wheel-check papers bench
+.PHONY: demo test test-long test-stocks lint wheel-check floor-check papers bench
 
 .venv/.installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
@@ -29,6 +29,9 @@ lint: .venv/.installed-dev
 
 wheel-check: .venv/.installed-dev
 	bash .ci/check-install wheel $(PYTHON)
+
+floor-check:
+	bash .ci/check-install floors $(PYTHON)
 
 papers: .venv/.installed
 	$(BIN)/python -m experiments.papers
