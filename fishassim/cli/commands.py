@@ -16,7 +16,10 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-Source = Annotated[str, typer.Argument(help="ices-cod, fao-horse-mackerel or a table (CSV, xlsx).")]
+Source = Annotated[
+    list[str],
+    typer.Argument(help="ices-cod, fao-horse-mackerel, tables (CSV, xlsx) or a folder of them."),
+]
 Run = Annotated[Path, typer.Argument(help="A run folder.")]
 Out = Annotated[Path, typer.Option("--out", help="The run folder to write.")]
 Settings = Annotated[Path | None, typer.Option("--settings", help="A TOML file of settings.")]
@@ -39,6 +42,10 @@ def _settings(
         *map(with_priors_gathered, layers),
         {key: value for key, value in flags.items() if value is not None},
     )
+
+
+def _one_or_all(sources: list[str]) -> str | list[str]:
+    return sources[0] if len(sources) == 1 else sources
 
 
 def _version(asked: bool) -> None:
@@ -73,7 +80,7 @@ def observe(
 ) -> None:
     """Run an observer or filter at given parameters."""
     fit = fishassim.observe(
-        source, settings=_settings(settings, set_), seed=seed, out=out, force=force
+        _one_or_all(source), settings=_settings(settings, set_), seed=seed, out=out, force=force
     )
     finish(fit, out, fit.converged)
 
@@ -90,7 +97,7 @@ def calibrate(
     """Sample the joint posterior of parameters and states."""
     with progress_bar("Calibrating") as bar:
         fit = fishassim.calibrate(
-            source,
+            _one_or_all(source),
             settings=_settings(settings, set_),
             seed=seed,
             out=out,

@@ -26,6 +26,7 @@ class Family(abc.ABC):
         schemas: for each command that the family serves, the settings of each of its models.
         class_word: what one of its classes is called.
         catch_unit: the entry of `Case.units` that observed catches are in.
+        reads_details: whether it uses the errors and the times of single observations.
         projects: whether `futures` can run the stock forward.
     """
 
@@ -33,6 +34,7 @@ class Family(abc.ABC):
     class_word: ClassVar[str] = "class"
     catch_unit: ClassVar[str] = "catch"
     projects: ClassVar[bool] = False
+    reads_details: ClassVar[bool] = False
 
     def default_model(self, command: str, data: Data, given: Settings) -> str | None:
         """Its model for these data where the user names none, or None to leave them to another."""

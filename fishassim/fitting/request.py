@@ -26,7 +26,8 @@ BUNDLED = {"ices-cod": datasets.ices_cod, "fao-horse-mackerel": datasets.fao_hor
 # A parameter may be set at the top level, as in observe(cod, p1=0.1) or --set M=0.2.
 _PARAMETER = re.compile(
     r"(p\d*|M|q|r|K|shape|ageing|births|predation|initial|sd|power|correlation|degrees_of_freedom"
-    r"|initial_depletion|recruitment_(mean|alpha|beta|gamma)|index_q"
+    r"|m|n|alpha|beta|sd[bfci]|depletion|b_over_bmsy|f_over_fmsy|B|F|bmsy_over_k"
+    r"|outlier_(share|scale)|initial_depletion|recruitment_(mean|alpha|beta|gamma)|index_q"
     r"|\w+_(sd|cv|variance|multiplier|autocorrelation))(\[.*\])?"
 )
 
@@ -37,13 +38,16 @@ def prepare(
     """Later layers of settings win; beneath them lie a dataset's defaults or a model.cfg."""
     given = merged(*(with_priors_gathered(merged(layer)) for layer in layers))
     reading = {key: given.pop(key) for key in Reading.model_fields if key in given}
-    data = _load(command, source, validated(Reading, reading).model_dump(exclude_none=True))
+    options = validated(Reading, reading).model_dump(exclude_none=True)
+    data = _load(command, source, options, _names_in(given.get("covariates")))
     model = given["model"] if "model" in given else default_model(command, data, given)
     family = family_of(command, model)
     data, configured = family.configured(data, given, Path(sam_config) if sam_config else None)
     settings = merged({"model": model}, family.defaults(command, data, given), configured, given)
     checked = validated(schema_for(command, model), settings)
     data = family.arranged(data, checked)
+    if isinstance(data, CatchSeries) and not family.reads_details:
+        data = data.without_details()
     if isinstance(checked, Sampling) and checked.max_draws is None:
         # A number of draws that the user chose is kept to.
         checked.max_draws = checked.draws * (1 if "draws" in settings else 4)
@@ -63,7 +67,18 @@ def with_priors_gathered(layer: dict[str, object]) -> dict[str, object]:
     return merged(rest, {"priors": named}) if named else rest
 
 
-def _load(command: str, source: "DataSource", reading: Record) -> CatchSeries | Stock:
+def _names_in(setting: object) -> list[str]:
+    """Every name in a setting, however it nests them."""
+    if isinstance(setting, Mapping):
+        return _names_in([*setting, *setting.values()])
+    if isinstance(setting, list | tuple):
+        return [name for item in setting for name in _names_in(item)]
+    return [setting] if isinstance(setting, str) else []
+
+
+def _load(
+    command: str, source: "DataSource", reading: Record, covariates: list[str]
+) -> CatchSeries | Stock:
     name = source if isinstance(source, str) else ""
     by_age = command == "assess"
     if name in (BUNDLED if by_age else ["example-stock"]) or isinstance(
@@ -72,9 +87,8 @@ def _load(command: str, source: "DataSource", reading: Record) -> CatchSeries | 
         other = "calibrate" if by_age else "assess"
         raise InputError(f"These data do not suit `{command}`. Use `{other}`.")
     loaded = isinstance(source, CatchSeries | Stock) or name == "example-stock"
-    usable = (
-        ("as_published", "corrections") if name in BUNDLED else ("decimal", "encoding", "sheet")
-    )
+    usable = ["decimal", "encoding", "sheet", *([] if by_age else ["columns", "stock"])]
+    usable = ["as_published", "corrections"] if name in BUNDLED else usable
     if idle := [key for key in reading if loaded or key not in usable]:
         raise InputError(f"Setting '{idle[0]}' has no effect on this source. Remove it.")
     if isinstance(source, CatchSeries | Stock):
@@ -88,4 +102,6 @@ def _load(command: str, source: "DataSource", reading: Record) -> CatchSeries | 
         raise InputError(
             f"'{name}' is neither a path nor a bundled dataset. {suggest(name, known)}"
         )
-    return read_with_gaps(source, **reading) if by_age else read_table(source, **reading)
+    if by_age:
+        return read_with_gaps(source, **reading)
+    return read_table(source, covariates=covariates, **reading)

@@ -7,6 +7,7 @@ import numpy as np
 
 from fishassim.io.stocks.lowestoft_folder import read_lowestoft
 from fishassim.io.stocks.stock import Stock
+from fishassim.io.tables.headings import Role
 from fishassim.io.tables.series import CatchSeries
 
 __all__ = ["example_stock", "fao_horse_mackerel", "ices_cod"]
@@ -101,4 +102,6 @@ def _load(
     }
     source = f"{DESCRIPTIONS[name]}, as printed by Guiro et al. (2012)"
     years = np.array(list(rows), dtype=int)
-    return CatchSeries(name, years, classes, columns, unit, source, tuple(applied), (), defaults)
+    roles = {"year": "year"} | {key: str(Role(*key.split("_", 1))) for key in columns}
+    fixes = tuple(applied)
+    return CatchSeries(name, years, classes, columns, unit, source, fixes, (), defaults, roles)

@@ -4,7 +4,6 @@ import datetime
 import math
 import re
 from collections.abc import Iterable
-from typing import Any
 
 from fishassim.errors import InputError
 
@@ -27,7 +26,7 @@ _MISSING = {
 _GROUPED = r"[1-9]\d{{0,2}}(?:{0}\d{{3}})+|[1-9]\d?(?:{0}\d\d)+{0}\d{{3}}"
 
 
-def is_missing(cell: Any) -> bool:
+def is_missing(cell: object) -> bool:
     return cell.lower() in _MISSING if isinstance(cell, str) else cell is None
 
 
@@ -42,7 +41,7 @@ def _parse(text: str, decimal: str) -> float | None:
     return float(f"{found[1]}{re.sub(thousands, '', found[2])}.{found[3] or 0}{found[4] or ''}")
 
 
-def decimal_mark(cells: Iterable[tuple[str, Any]], delimiter: str | None) -> str:
+def decimal_mark(cells: Iterable[tuple[str, object]], delimiter: str | None) -> str:
     """The decimal mark that a table's (place, cell) pairs show."""
     proof: dict[str, tuple[str, str]] = {}
     doubtful = None
@@ -67,7 +66,7 @@ def decimal_mark(cells: Iterable[tuple[str, Any]], delimiter: str | None) -> str
     return next(iter(proof), ".")
 
 
-def number(cell: Any, decimal: str, place: str) -> float:
+def number(cell: object, decimal: str, place: str) -> float:
     """A cell's value, or NaN where it is missing."""
     if is_missing(cell):
         return math.nan
@@ -80,7 +79,13 @@ def number(cell: Any, decimal: str, place: str) -> float:
     return float(value)
 
 
-def year(cell: Any) -> int | None:
+def fractional_year(cell: object) -> float | None:
+    """The time of 1990.25 or 1990,25. None for anything else."""
+    written = re.fullmatch(r"[12]\d{3}[.,]\d+", str(cell))
+    return float(written[0].replace(",", ".")) if written else None
+
+
+def year(cell: object) -> int | None:
     """The year of 1990, 1990.0 or a date. None for anything else."""
     if isinstance(cell, datetime.date):
         return cell.year

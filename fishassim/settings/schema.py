@@ -26,6 +26,8 @@ class Reading(Strict):
     sheet: Label | None = None
     as_published: bool | None = None
     corrections: bool | None = None
+    columns: dict[str, str] | None = None
+    stock: Label | None = None
 
 
 class Parametric(Strict):

@@ -18,7 +18,11 @@ class ContinuousFamily(Family):
     }
 
     def default_model(self, command: str, data: Data, given: Settings) -> str | None:
-        return "continuous" if data.years.dtype.kind == "f" else None
+        if not isinstance(data, CatchSeries) or data.years.dtype.kind != "f":
+            return None
+        # Calendar years under the heading 'time', with no word of classes, are no such samples.
+        plain = command == "calibrate" and data.dated and not data.classes
+        return None if plain and "classes" not in given else "continuous"
 
     def case(self, request: AnyRequest) -> Case:
         from fishassim.families.continuous.case import continuous_case

@@ -81,11 +81,14 @@ def data_from_json(stored: Record) -> CatchSeries | Stock:
         k: tuple(v) if isinstance(v, list) else v for k, v in stored.items() if k != "kind"
     }
     fields["years"] = np.array(stored["years"])
-    return CatchSeries(**fields | {"columns": floats(stored["columns"])})
+    tables = {name: floats(stored.get(name, {})) for name in ("columns", "within_year")}
+    return CatchSeries(**fields | tables)
 
 
 def data_hash(data: CatchSeries | Stock) -> str:
     """SHA-256 of the numbers and labels, whatever file they came from."""
     remarks = ("name", "notes", "source", "corrections", "defaults", "unit", "roles", "filled")
     content = {key: value for key, value in data_to_json(data).items() if key not in remarks}
+    if not content.get("within_year"):  # Format 1 had no such field.
+        content.pop("within_year", None)
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

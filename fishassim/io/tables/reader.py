@@ -1,189 +1,153 @@
-"""Reading a user's table of catches, wide or long."""
+"""Reading a user's tables of catches, indices and effort, wide or long."""
 
+import collections
 import dataclasses
-import re
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fishassim.errors import InputError, listed, suggest
-from fishassim.io import numbers
-from fishassim.io.tables.cells import TIME_HEADERS, Grid, Row, heading, is_numeric, read_grid
+from fishassim.io.tables import joining
+from fishassim.io.tables.by_year import by_year
+from fishassim.io.tables.cells import TIME_HEADERS, Source, heading
 from fishassim.io.tables.classes import life_order
+from fishassim.io.tables.entries import Entries, read_entries
+from fishassim.io.tables.headings import DETAILS, LAYOUT, UNITS, UNUSED, Role, tokens
+from fishassim.io.tables.roles import assign_roles, not_understood, note_unknown
+from fishassim.io.tables.rows import data_rows, find_decimal
 from fishassim.io.tables.series import BY_CLASS, CatchSeries
+from fishassim.io.tables.sources import read_tables
+from fishassim.io.tables.table import Table
 from fishassim.limits import within_limit
 
-_CLASS_HEADERS, _NAME_HEADERS = ("class", "age", "stage"), ("quantity", "variable", "name")
-_DECIMALS = {"point": ".", "comma": ","}
-Entries = dict[str, dict[float, tuple[str, Any]]]
+__all__ = ["Entries", "data_rows", "find_decimal", "read_table"]
+
+_IDLE = ("unused", "unknown", "row names")
 
 
 def read_table(
-    source: Any,
+    source: "Source | Sequence[str | Path]",
     *,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    stock: str | None = None,
+    covariates: Collection[str] = (),
 ) -> CatchSeries:
-    """Read a delimited file, a workbook or a DataFrame.
+    """Read a delimited file, a workbook, a DataFrame, a folder or a list of files.
 
-    `decimal` ("point" or "comma"), `encoding` and `sheet` settle what the file leaves open.
+    `decimal` ("point" or "comma"), `encoding` and `sheet` settle what a file leaves open.
+    `columns` gives headings their roles, `stock` picks one from a file of many, and `covariates`
+    names the columns to keep as such.
     """
     notes: list[str] = []
-    grid = read_grid(source, notes, encoding, sheet)
-    time = next(grid.header.index(name) for name in TIME_HEADERS if name in grid.header)
-    rows = data_rows(grid, time, notes)
-    mark = find_decimal(grid, rows, time, decimal)
-    entries = _entries(grid, rows, time, mark, notes)
-    times = sorted({moment for column in entries.values() for moment in column})
-    if len(times) < 3:
-        raise InputError(
-            f"{grid.origin}: {len(times)} rows of data are too few. Give at least 3 years."
-        )
-    years = np.array(times)
-    if grid.header[time] != "time":
-        within_limit("years", times[-1] - times[0] + 1, f"{grid.origin}, {times[0]} to {times[-1]}")
-        years = np.arange(times[0], times[-1] + 1, dtype=int)
-        if absent := sorted(set(years.tolist()) - set(times)):
-            notes.append(f"The table has no row for {listed(absent)}; they count as missing.")
-    within_limit("years", len(years), grid.origin)
-    columns = {name: _column(name, cells, years, mark) for name, cells in entries.items()}
-    classes = _classes(grid.origin, columns)
-    units = [u for name, u in zip(grid.header, grid.units, strict=True) if name.startswith("catch")]
-    series = CatchSeries(
-        Path(source).stem if isinstance(source, str | Path) else "table",
-        years,
-        classes,
-        columns,
-        unit=next(iter(units), ""),
-    )
-    return dataclasses.replace(
-        series, notes=(*notes, *_total_notes(series), *_gap_notes(series, times))
-    )
-
-
-def data_rows(grid: Grid, time: int, notes: list[str]) -> list[Row]:
-    """The rows that hold data, as wide as the header. Text and totals around them are noted."""
-    width, rows, passed = len(grid.header), [], []
-    sampled = grid.header[time] == "time"
-    for line, cells in grid.rows:
-        stamp = cells[time] if time < len(cells) else ""
-        first = str(next(cell for cell in cells if cell != ""))
-        if is_numeric(stamp) if sampled else numbers.year(stamp) is not None:
-            needed = max(i for i, name in enumerate(grid.header) if name) + 1
-            if len(cells) < needed or any(cell != "" for cell in cells[width:]):
-                raise InputError(
-                    f"{grid.place(line)}: {len(cells)} cells under {width} headings. Write NA for a"
-                    " missing value, and put quotation marks round any number with a comma in it."
-                )
-            rows.append((line, cells[:width] + [""] * (width - len(cells))))
-        elif first.startswith("#") or not any(map(is_numeric, cells)) or _is_total(first):
-            passed.append(line)
-        else:
-            raise InputError(
-                f"{grid.place(line, time)}: '{str(stamp)[:40]}' is not a year. Write all four"
-                " digits, start a remark with #, or head the column 'time' for samples within a"
-                " year."
-            )
-    if passed:
-        notes.append(f"Passed over as remarks or totals: line {listed(passed)} of the table.")
-    return rows
-
-
-def _is_total(text: str) -> bool:
-    return (
-        re.match(r"(grand )?(totals?|sum|mean|average|source|notes?)\b", text, re.IGNORECASE)
-        is not None
-    )
-
-
-def find_decimal(grid: Grid, rows: list[Row], time: int, decimal: str | None) -> str:
-    if decimal is not None:
-        if decimal not in _DECIMALS:
-            raise InputError(f"decimal is 'point' or 'comma', not '{decimal}'.")
-        return _DECIMALS[decimal]
-    skipped = time if grid.header[time] != "time" else None
-    cells = (
-        (grid.place(line, column), cell)
-        for line, cells in rows
-        for column, cell in enumerate(cells)
-        if column != skipped and grid.header[column]
-    )
-    return numbers.decimal_mark(cells, grid.delimiter)
-
-
-def _entries(grid: Grid, rows: list[Row], time: int, mark: str, notes: list[str]) -> Entries:
-    """Each column's cells by year. A long table's labels become part of the column names."""
-    header = grid.header
-    label = next((header.index(name) for name in _CLASS_HEADERS if name in header), None)
-    named = next((header.index(name) for name in _NAME_HEADERS if name in header), None)
-    named = named if "value" in header else None
+    chosen = dict(columns or {})
+    dating = [key for key, role in chosen.items() if role.lower() in ("year", "time")]
+    times = {*TIME_HEADERS, "timec", "timei", "timei1"}
+    times |= {heading(key.rpartition(": ")[2])[0] for key in dating}
+    name, tables = read_tables(source, notes, encoding, sheet, times)
+    _give_roles(tables, chosen, stock, covariates, notes)
     entries: Entries = {}
-    known: dict[str, str | None] = {}
-    for line, cells in rows:
-        moment: Any = numbers.year(cells[time])
-        if header[time] == "time":
-            moment = numbers.number(cells[time], mark, grid.place(line, time))
-        for column, cell in enumerate(cells):
-            name = header[column]
-            if column in (time, label, named) or (not name and cell == ""):
-                continue
-            name = heading(cells[named])[0] if named is not None and name == "value" else name
-            shared = label is not None and (name not in BY_CLASS or cells[label] == "")
-            if label is not None and not shared:
-                name = f"{name}_{heading(cells[label])[0]}"
-            if name not in known:
-                known[name] = _known_name(name, grid.origin, notes)
-            if (name := known[name] or "") == "":
-                continue
-            earlier = entries.setdefault(name, {}).get(moment)
-            if earlier and not (shared and earlier[1] == cell):
-                raise InputError(
-                    f"{grid.place(line)}: '{name}' for {moment:g} is repeated (first at "
-                    f"{earlier[0]}). Keep one row for each year, and one column of each name."
-                )
-            entries[name][moment] = (grid.place(line, column), cell)
-    return entries
+    for table in tables:
+        entries |= read_entries(table, decimal)
+    joining.add_fleets(entries, notes)
+    dropped = joining.as_cvs(entries, notes)
+    origin = listed([table.grid.origin for table in tables])
+    series = _series(name if stock is None else stock, origin, tables, entries, notes)
+    roles = {
+        table.prefix + column.written: str(
+            UNUSED if role.kind == "unknown" or role in dropped else role
+        )
+        for table in tables
+        for column in table.columns
+        if (role := column.role) is not None
+    }
+    return dataclasses.replace(series, unit=_unit(tables), roles=roles)
 
 
-def _known_name(name: str, origin: str, notes: list[str]) -> str | None:
-    """A column's name as we know it, or None for one that is plainly not meant for us."""
-    prefixes = (*BY_CLASS, "index")
-    if name in ("catch", "effort"):
-        return name
-    if name in ("cpue", "index"):
-        return f"index_{name}"
-    if found := re.fullmatch(rf"({'|'.join(prefixes)})(?:[-_.]|(?=\d))(.+)", name):
-        return f"{found[1]}_{found[2]}"
-    if found := re.fullmatch(r"((?i:catch|index|weight|reference))([a-z].{2,})", name):
-        return f"{found[1]}_{found[2]}"
-    head, _, rest = name.partition("_")
-    patterns = ["catch", "effort", *(f"{prefix}_{rest or 'CLASS'}" for prefix in prefixes)]
-    advice = suggest(head, [word for word in ("effort", *prefixes) if len(word) > 1])
-    if advice.startswith("Did you mean") or name in BY_CLASS:
-        advice = f"Name it {name}_CLASS." if name in BY_CLASS else suggest(name, patterns)
-        raise InputError(f"{origin}: the column '{name}' is unknown. {advice} Rename or remove it.")
-    notes.append(
-        f"The column '{name or '(no heading)'}' is unknown and was not used."
-        f" {suggest(name, patterns)}"
-    )
-    return None
+def _give_roles(
+    tables: list[Table],
+    chosen: dict[str, str],
+    stock: str | None,
+    covariates: Collection[str],
+    notes: list[str],
+) -> None:
+    applied: set[str] = set()
+    for table in tables:
+        applied |= table.choose(chosen)
+        table.find_layout()
+    if not all(table.clock for table in tables):
+        raise not_understood(tables, "no column is headed 'year'.")
+    for table in tables:
+        table.keep_data(stock, notes)
+        table.widen()
+        applied |= table.choose({k: v for k, v in chosen.items() if k not in applied})
+        assign_roles(table, covariates, notes)
+    for key in [key for key in chosen if key not in applied]:
+        written = [table.prefix + column.written for table in tables for column in table.columns]
+        raise InputError(f"Setting 'columns': no column is headed '{key}'. {suggest(key, written)}")
+    if stock is not None and not any(table.find("stock") for table in tables):
+        raise not_understood(tables, f"stock is set to '{stock}', but no column names the stocks.")
+    roles = [column.role for table in tables for column in table.columns if column.role]
+    indices = sum(role.kind == "index" for role in roles)
+    within_limit("fleets", indices, f"The indices of {tables[0].grid.origin}")
+    joining.match_errors(tables, notes)
+    note_unknown(tables, notes)
+    _require_a_catch(tables)
 
 
-def _column(name: str, cells: dict[float, tuple[str, Any]], years: NDArray, mark: str) -> NDArray:
-    values = dict.fromkeys(years.tolist(), np.nan)
-    for moment, (place, cell) in cells.items():
-        value = values[moment] = numbers.number(cell, mark, place)
-        if value < 0:
-            raise InputError(
-                f"{place}: {name} in {moment:g} is negative ({value:g}). Correct it, or write NA if"
-                " it is missing."
-            )
-        if name.startswith("p_") and value > 1:
-            raise InputError(f"{place}: {value:g} is a share, so it must lie between 0 and 1.")
-    return np.array(list(values.values()))
+def _require_a_catch(tables: list[Table]) -> None:
+    """And one column for each role."""
+    roles = [column.role for table in tables for column in table.columns if column.role]
+    used = [role for role in roles if role.kind not in (*LAYOUT, *_IDLE)]
+    kinds = {role.kind for role in used}
+    if not kinds & {"catch", "fleet"}:
+        cause = "there is no catch." if used else "no column was recognised, but for the year."
+        raise not_understood(tables, cause)
+    if "fleet" in kinds and "catch" in kinds:
+        raise not_understood(tables, "there is a catch, and fleets to add up as well.")
+    errors = {"sd": "cv", "error": "cv"}
+    counts = collections.Counter(Role(errors.get(r.kind, r.kind), r.name) for r in used)
+    for role in [role for role, count in counts.items() if count > 1]:
+        raise not_understood(tables, f"'{role.key}' is repeated: several columns have that role.")
+    for role in [role for role in used if role.kind in BY_CLASS[1:] and not role.name]:
+        raise not_understood(tables, f"'{role.kind}' needs a class, as in {role.kind}_adult.")
+
+
+def _series(
+    name: str, origin: str, tables: list[Table], entries: Entries, notes: list[str]
+) -> CatchSeries:
+    timed = {role.key: values for role, values in entries.items()}
+    times = sorted({time for values in timed.values() for time in values})
+    if len(times) < 3:
+        raise InputError(f"{origin}: {len(times)} rows of data are too few. Give at least 3 years.")
+    within: dict[str, NDArray] = {}
+    yearly = any(role.kind in ("index", *DETAILS) for role in entries)
+    if yearly or any(table.find("year") for table in tables):
+        years, columns, within = by_year(timed, origin)
+        listed_years = {time // 1 for time in times}
+        if absent := [year for year in years.tolist() if year not in listed_years]:
+            notes.append(f"The table has no row for {listed(absent)}; they count as missing.")
+    else:  # Samples of the continuous model, unless a family takes them by year.
+        within_limit("years", len(times), origin)
+        years = np.array(times, dtype=float)
+        columns = {k: np.array([v.get(time, np.nan) for time in times]) for k, v in timed.items()}
+    series = CatchSeries(name, years, _classes(origin, columns), columns, within_year=within)
+    caught = [time for key, values in timed.items() if key.startswith("catch") for time in values]
+    gaps = [] if "catch" in within else _gap_notes(series, caught)
+    return dataclasses.replace(series, notes=(*notes, *_total_notes(series), *gaps))
+
+
+def _unit(tables: list[Table]) -> str:
+    """That of the first catch: in brackets, or after its name."""
+    for table in tables:
+        if column := table.find("catch", "fleet"):
+            plain = column.role == Role("catch")
+            return column.unit or " ".join(w for w in tokens(column.name) if plain and w in UNITS)
+    return ""
 
 
 def _classes(origin: str, columns: dict[str, NDArray]) -> tuple[str, ...]:
@@ -192,10 +156,6 @@ def _classes(origin: str, columns: dict[str, NDArray]) -> tuple[str, ...]:
         quantity: [name[len(quantity) + 1 :] for name in columns if name.startswith(f"{quantity}_")]
         for quantity in BY_CLASS
     }
-    if "catch" not in columns and not labels["catch"]:
-        raise InputError(
-            f"{origin} has no catch. Head a column 'catch', or one 'catch_CLASS' for each class."
-        )
     classes = next((found for found in labels.values() if found), [])
     within_limit("classes", len(classes), origin)
     classes = life_order(classes) or classes

@@ -19,11 +19,14 @@ class CatchSeries:
     Attributes:
         years: whole years without gaps, or sampling times for the continuous model.
         columns: catch or catch_CLASS; effort or f_CLASS; index_NAME; and where known m_CLASS,
-            p_CLASS, weight_CLASS and an agency's estimates reference_CLASS.
+            p_CLASS, weight_CLASS, an agency's estimates reference_CLASS, covariate_NAME, and the
+            errors cv_KEY and stdevfac_KEY of the column KEY.
         corrections: the printed values that the loader replaced.
         notes: whatever else the reader changed, assumed or passed over.
         defaults: the settings that suit a bundled dataset.
         roles: each heading as it was written, and the role that it was given.
+        within_year: for the catch or an index that has times of its own, a row for each value:
+            its time, interval, value, cv and stdevfac. `columns` has their sums or means by year.
     """
 
     name: str
@@ -36,6 +39,7 @@ class CatchSeries:
     notes: tuple[str, ...] = ()
     defaults: dict[str, Any] = dataclasses.field(default_factory=dict)
     roles: dict[str, str] = dataclasses.field(default_factory=dict)
+    within_year: dict[str, NDArray] = dataclasses.field(default_factory=dict)
 
     def by_class(self, quantity: str) -> NDArray | None:
         """A quantity as years by classes, or None where the table does not have it."""
@@ -58,11 +62,44 @@ class CatchSeries:
         named = self.columns.items()
         return {name[len("index_") :]: v for name, v in named if name.startswith("index_")}
 
+    @property
+    def dated(self) -> bool:
+        """Whether the times are those of the calendar."""
+        return bool(self.years[0] >= 1000)
+
+    def samples(self, key: str) -> NDArray:
+        """The values of "catch" or "index_NAME" as `within_year` has them, whatever their times."""
+        if key in self.within_year:
+            return self.within_year[key]
+        values = self.total_catch if key == "catch" else self.columns[key]
+        blank = np.full(len(values), np.nan)
+        errors = [self.columns.get(f"{kind}_{key}", blank) for kind in ("cv", "stdevfac")]
+        intervals = np.full(len(values), float(key == "catch"))
+        return np.column_stack([self.years, intervals, values, *errors])[np.isfinite(values)]
+
+    def without_details(self) -> "CatchSeries":
+        """For a model that takes no errors or times of single observations. That is noted."""
+        errors = [name for name in self.columns if name.startswith(("cv_", "stdevfac_"))]
+        unused = errors + [f"the times of {key} within the year" for key in self.within_year]
+        if not unused:
+            return self
+        return dataclasses.replace(
+            self,
+            columns={name: values for name, values in self.columns.items() if name not in errors},
+            within_year={},
+            notes=(*self.notes, f"This model does not use {', '.join(unused)}."),
+        )
+
     def between(self, first: float, last: float) -> "CatchSeries":
         """The years from `first` to `last`, both included."""
         kept = (self.years >= first) & (self.years <= last)
         columns = {name: values[kept] for name, values in self.columns.items()}
-        return dataclasses.replace(self, years=self.years[kept], columns=columns)
+        within = {
+            key: rows[(rows[:, 0] // 1 >= first) & (rows[:, 0] // 1 <= last)]
+            for key, rows in self.within_year.items()
+        }
+        years = self.years[kept]
+        return dataclasses.replace(self, years=years, columns=columns, within_year=within)
 
     def to_frame(self) -> "pd.DataFrame":
         """The table in the layout that `read_table` reads."""
