@@ -10,6 +10,7 @@ from fishassim.io.runs import run_folder
 from fishassim.settings.checks import CHECKS, CheckSettings
 from fishassim.settings.forecast import ForecastSettings
 from fishassim.settings.layers import Source, merged, validated
+from fishassim.settings.schema import Reading
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 
 Folder = str | Path
 Progress = Callable[[int, int], None]
+# A user's own model class or function, which no run folder stores.
+Own = Callable[..., object]
 
 
 def _checked_start(seed: int, out: Folder | None, force: bool) -> None:
@@ -113,6 +116,36 @@ def assess(
     return _fit("assess", source, (settings, overrides), seed, out, force, progress, sam_config)
 
 
+def fit_model(
+    model: Own,
+    source: "str | Path | pd.DataFrame",
+    *,
+    settings: Source = None,
+    seed: int = 0,
+    out: Folder | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+    **overrides: object,
+) -> "Fit":
+    """Fit your own model, as in `fit_model(Gompertz, table, priors={"noise": "HalfNormal(1)"})`.
+
+    Args:
+        model: a subclass of `StateSpaceModel` whose fields are the parameters, or a function
+            from a mapping of their values to such a model.
+        source: a table with a column of years, and one for each series that the model observes.
+
+    The other arguments are as for `calibrate`.
+    """
+    from fishassim.io.tables.observations import read_observations
+
+    given = merged(settings, overrides, {"build": model})
+    reading: dict[str, object] = {
+        key: given.pop(key) for key in ("decimal", "encoding", "sheet") if key in given
+    }
+    table = read_observations(source, **validated(Reading, reading).model_dump(exclude_none=True))
+    return _fit("fit_model", table, (given,), seed, out, force, progress)
+
+
 def numpyro_model(
     source: "DataSource", *, settings: Source = None, **overrides: object
 ) -> Callable[..., None]:
@@ -129,8 +162,11 @@ def numpyro_model(
     return numpyro_function(build_case(prepare(command, source, settings, overrides)).problem)
 
 
-def load(run: Folder) -> "Fit | Comparison":
-    """Open a run folder. It needs neither pickle nor the original input files."""
+def load(run: Folder, *, model: Own | None = None) -> "Fit | Comparison":
+    """Open a run folder. It needs neither pickle nor the original input files.
+
+    Your own `model` or recruitment curve is needed only to check or forecast a fit made with it.
+    """
     folder = Path(run)
     record = run_folder.read_record(folder)
     if record.get("command") == "compare":
@@ -143,15 +179,19 @@ def load(run: Folder) -> "Fit | Comparison":
 
     fit = read_fit(folder, record)
     fit.checks, fit.forecast = Checklist.read(folder), Forecast.read(folder)
+    if model is not None:
+        fit.attach(model)
     return fit
 
 
-def _as_fit(run: "Fit | Folder") -> "Fit":
+def _as_fit(run: "Fit | Folder", model: Own | None = None) -> "Fit":
     result = load(run) if isinstance(run, str | Path) else run
     from fishassim.fitting.fit import Fit
 
     if not isinstance(result, Fit):
         raise InputError("This is not a fit. Give a run of `observe`, `calibrate` or `assess`.")
+    if model is not None:
+        result.attach(model)
     return result
 
 
@@ -171,6 +211,7 @@ def check(
     settings: Source = None,
     seed: int = 0,
     progress: Progress | None = None,
+    model: Own | None = None,
     **overrides: object,
 ) -> "Checklist":
     """Run the checks, or `only` some, and keep them as `fit.checks`.
@@ -185,7 +226,7 @@ def check(
     ]
     for name in [name for name in names if name not in CHECKS]:
         raise InputError(f"There is no check '{name}'. {suggest(name, CHECKS)}")
-    chosen, fit = validated(CheckSettings, merged(settings, overrides)), _as_fit(run)
+    chosen, fit = validated(CheckSettings, merged(settings, overrides)), _as_fit(run, model)
     from fishassim.checks.running import run_checks
 
     fit.checks = run_checks(fit, names, chosen, int(seed), progress)
@@ -194,14 +235,19 @@ def check(
 
 
 def forecast(
-    run: "Fit | Folder", *, settings: Source = None, seed: int = 0, **overrides: object
+    run: "Fit | Folder",
+    *,
+    settings: Source = None,
+    seed: int = 0,
+    model: Own | None = None,
+    **overrides: object,
 ) -> "Forecast":
     """Reference points and catch options, kept as `fit.forecast`.
 
     Given a run folder, it writes them there and redraws the report.
     """
     _checked_start(seed, None, False)
-    chosen, fit = validated(ForecastSettings, merged(settings, overrides)), _as_fit(run)
+    chosen, fit = validated(ForecastSettings, merged(settings, overrides)), _as_fit(run, model)
     from fishassim.advice.catch_options import make_forecast
 
     fit.forecast = make_forecast(fit, chosen, int(seed))

@@ -10,6 +10,7 @@ import numpy as np
 from fishassim.errors import InputError, suggest
 
 if TYPE_CHECKING:
+    from fishassim.inference.problem import Problem
     from fishassim.models import Estimator, StateSpaceModel
 
 _RUNS, _COMPARED = ("observe", "compare"), ("compare",)
@@ -178,6 +179,14 @@ def known_to(command: str, model: str) -> Callable[[str], str]:
         )
 
     return check
+
+
+def require_applies(name: object, problem: "Problem") -> None:
+    """A user's estimator says itself where it applies. Ours are held to their `models`."""
+    if name in ESTIMATORS and name not in _OURS:
+        middle = np.zeros(len(problem.parameters.free))
+        if not ESTIMATORS[str(name)].applies(problem.model(problem.parameters.values(middle))):
+            raise InputError(f"The estimator '{name}' does not apply to this model. Use another.")
 
 
 def register_estimator(

@@ -7,6 +7,8 @@ from fishassim.errors import InputError, suggest
 from fishassim.families.case import Case
 from fishassim.families.catch_at_age.family import CatchAtAgeFamily
 from fishassim.families.continuous.family import ContinuousFamily
+from fishassim.families.custom.family import CustomFamily
+from fishassim.families.estimators import require_applies
 from fishassim.families.family import Family, Settings
 from fishassim.families.production.family import ProductionFamily
 from fishassim.families.request import AnyRequest, Data
@@ -19,6 +21,7 @@ FAMILIES: tuple[Family, ...] = (
     ContinuousFamily(),
     ProductionFamily(),
     StageFamily(),
+    CustomFamily(),
 )
 
 
@@ -41,6 +44,8 @@ def default_model(command: str, data: Data, given: Settings) -> str:
 def build_case(request: AnyRequest) -> Case:
     runtime.start()
     case = family_of(request.command, request.settings.model).case(request)
+    for setting in ("estimator", "backbone"):
+        require_applies(getattr(case.settings, setting, None), case.problem)
     ignored = [
         f"Setting '{name}' has no effect: {reason}."
         for name, reason in (request.settings.idle() | case.idle).items()

@@ -70,6 +70,7 @@ def estimate(request: AnyRequest, seed: int, progress: Progress | None = None) -
         "names": parameters.free,
         "position": modes[0].position,
         "covariance": modes[0].covariance,
+        "value": modes[0].value,
     }
     fit = Fit(
         request.command,

@@ -1,7 +1,8 @@
-"""The result of `observe`, `calibrate` and `assess`."""
+"""The result of `observe`, `calibrate`, `assess` and `fit_model`."""
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
     from fishassim.families.case import Case
 
 TABLES = ("parameters", "states", "summary", "derived", "fitted")
+# What stands in the stored settings for a Python function or class.
+NOT_STORED = "PythonObject()"
 _RECORDED = (
     "command",
     "settings",
@@ -78,13 +81,36 @@ class Fit:
 
     @functools.cached_property
     def _case(self) -> "Case":
-        if self.settings.get("recruitment") == "PythonObject()":
+        if NOT_STORED in self.settings.values():
             raise InputError(
-                "This run's recruitment curve was a Python function, which is not stored. Fit again"
-                " in Python."
+                "This run was fitted with Python code of yours, which is not stored. Pass the same"
+                " class or function as `model`, as in fishassim.check(run, model=...)."
             )
-        schema = schema_for(self.command, self.settings["model"])
-        return build_case(Request(self.command, self.data, validated(schema, self.settings)))
+        return self._built(self.settings)
+
+    def _built(self, settings: Record) -> "Case":
+        schema = schema_for(self.command, settings["model"])
+        return build_case(Request(self.command, self.data, validated(schema, settings)))
+
+    def attach(self, model: Callable[..., object]) -> None:
+        """Give a loaded run back the model, or the recruitment curve, that it was fitted with."""
+        import numpy as np
+
+        from fishassim.inference.mode import evaluate
+
+        own = {name: model for name, value in self.settings.items() if value == NOT_STORED}
+        if not own:
+            raise InputError("This run was fitted with no code of yours. Leave out `model`.")
+        case, mode = self._built(self.settings | own), self.details.get("mode", {})
+        if "value" in mode and not (
+            tuple(mode["names"]) == case.problem.parameters.free
+            and abs(evaluate(case.problem, np.array(mode["position"])).value - mode["value"]) < 1e-4
+        ):
+            raise InputError(
+                "This is not the model that the run was fitted with: its likelihood differs. Pass"
+                " that one, or fit again."
+            )
+        self._case = case
 
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else "NOT TRUSTWORTHY"

@@ -10,13 +10,14 @@ from fishassim import moved
 from fishassim.families.case import Case
 from fishassim.families.priors import prior_text
 from fishassim.families.request import AnyRequest
+from fishassim.fitting.fit import NOT_STORED
 from fishassim.io.runs.run_folder import Record, plain
 
-STATES = ("abundance", "biomass", "f")
+STATES = ("abundance", "biomass", "f", "state")
 SUMMARY = ("ssb", "recruitment", "fbar", "total_biomass", "catch")
-DERIVED = ("total_abundance", "b_over_bmsy", "f_over_fmsy", "p1_by_year")
+DERIVED = ("total_abundance", "b_over_bmsy", "f_over_fmsy", "p1_by_year", "first_state")
 # What stands for the size of the stock, in order of preference.
-STOCK_SIZES = ("ssb", "total_biomass", "total_abundance")
+STOCK_SIZES = ("ssb", "total_biomass", "total_abundance", "first_state")
 BOUNDS = ["estimate", "lower", "upper"]
 PARAMETER_COLUMNS = ["parameter", "estimate", "sd", "lower", "upper", "ess_bulk", "r_hat"]
 # Each value is an array whose first axis is estimate, lower, upper.
@@ -96,9 +97,7 @@ def stored_settings(case: Case) -> Record:
     settings["priors"] = {
         k: v if isinstance(v, float) else prior_text(v) for k, v in case.settings.priors.items()
     }
-    if callable(settings.get("recruitment")):
-        settings["recruitment"] = "PythonObject()"
-    return plain(settings)
+    return plain({name: NOT_STORED if callable(v) else v for name, v in settings.items()})
 
 
 def common_details(case: Case, request: AnyRequest) -> Record:

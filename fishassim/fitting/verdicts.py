@@ -165,7 +165,7 @@ def negative_stock(states: pd.DataFrame) -> tuple[list[str], list[str]]:
         ),
         ("lower", "The normal approximation is rough where the stock is this uncertain."),
     ]:
-        if len(below := states[states[column] < 0]):
+        if len(below := states[(states[column] < 0) & (states.quantity != "state")]):
             what = "estimate" if column == "estimate" else "lower bound"
             where = (
                 f"class {listed(list(dict.fromkeys(below['class'])))} in"

@@ -33,6 +33,7 @@ TITLES = {
     "fbar": "Mean fishing mortality",
     "total_biomass": "Total biomass",
     "total_abundance": "Total abundance",
+    "first_state": "First state",
     "catch": "Catch",
     "p1_by_year": "Maturation p1",
     "b_over_bmsy": "B / Bmsy",
@@ -170,7 +171,9 @@ def yearly(fit: Any, quantity: str) -> pd.DataFrame:
 
 def stock_size(fit: Any) -> str:
     return next(
-        name for name in ("ssb", "total_biomass", "total_abundance") if len(yearly(fit, name))
+        name
+        for name in ("ssb", "total_biomass", "total_abundance", "first_state")
+        if len(yearly(fit, name))
     )
 
 

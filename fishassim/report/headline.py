@@ -50,7 +50,7 @@ def findings(fit: Any) -> list[str]:
     words = [
         f"{TITLES[size]} is {estimates.iloc[-1] / estimates.mean():.0%} of its mean over the"
         " series."
-    ]
+    ] * bool((estimates >= 0).all())
     if "MSY" in fit.parameters.parameter.to_numpy():
         stock, fishing = (
             flat_draws(fit.posterior["posterior"], name)[:, -1]

@@ -14,6 +14,7 @@ import pandas as pd
 import tomli_w
 
 from fishassim import __version__
+from fishassim.fitting.fit import NOT_STORED
 from fishassim.report import headline, plots
 from fishassim.report.canvas import Plot
 
@@ -109,6 +110,8 @@ def _reproduction(command: str, settings: dict[str, Any], seed: int) -> Section:
         f"Save these as settings.toml, and run: fishassim {command} --settings settings.toml --seed"
         f" {seed} --out RUN"
     )
+    if NOT_STORED in settings.values():
+        caption = f"Pass these from Python, with seed={seed} and your own code for {NOT_STORED}."
     return {"title": "Settings", "caption": caption, "text": _toml(settings)}
 
 

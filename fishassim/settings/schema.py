@@ -45,7 +45,7 @@ class Parametric(Strict):
                 and not isinstance(value, bool)
                 and not getattr(value, "ndim", 0)
             ):
-                prior = _fixed(name, float(value))
+                prior = cls.fixed(name, float(value))
             elif not isinstance(prior, str) and not hasattr(prior, "log_prob"):
                 raise InputError(
                     f"{name} is {str(prior)[:60]}. Give one number to fix it, or a prior such as "
@@ -54,19 +54,19 @@ class Parametric(Strict):
             checked[name] = prior
         return checked
 
+    @classmethod
+    def fixed(cls, name: str, value: float) -> float:
+        if re.fullmatch(r"p\d*", name) and not 0 <= value <= 1:
+            raise InputError(
+                f"{name} is {value:g}. It is a share of a class, so give it between 0 and 1."
+            )
+        if not math.isfinite(value) or (value < 0 and "correlation" not in name):
+            raise InputError(f"{name} is {value:g}. Give it a finite value, zero or more.")
+        return value
+
     def idle(self) -> dict[str, str]:
         """The settings that have no effect beside the others, each with the reason."""
         return {}
-
-
-def _fixed(name: str, value: float) -> float:
-    if re.fullmatch(r"p\d*", name) and not 0 <= value <= 1:
-        raise InputError(
-            f"{name} is {value:g}. It is a share of a class, so give it between 0 and 1."
-        )
-    if not math.isfinite(value) or (value < 0 and "correlation" not in name):
-        raise InputError(f"{name} is {value:g}. Give it a finite value, zero or more.")
-    return value
 
 
 class Sampling(Parametric):
