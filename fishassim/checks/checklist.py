@@ -2,7 +2,6 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -11,9 +10,13 @@ from fishassim.io.runs import run_folder, stored
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Checklist:
-    """`results` holds each check's "verdict", "sentence" and figures, as in checks.json."""
+    """`results` holds each check's "verdict", "sentence" and figures, as in checks.json.
 
-    results: dict[str, dict[str, Any]]
+    `warnings` concern this call alone, and are not stored.
+    """
+
+    results: dict[str, run_folder.Record]
+    warnings: tuple[str, ...] = ()
 
     @property
     def table(self) -> pd.DataFrame:
@@ -31,9 +34,8 @@ class Checklist:
         return None if values is None else pd.DataFrame(values)
 
     def __repr__(self) -> str:
-        return "\n".join(
-            f"{row.verdict:4}  {row.check}: {row.sentence}" for row in self.table.itertuples()
-        )
+        lines = [f"{row.verdict:4}  {row.check}: {row.sentence}" for row in self.table.itertuples()]
+        return "\n".join(lines + [f"Warning: {warning}" for warning in self.warnings])
 
     def write(self, folder: Path) -> None:
         run_folder.write_json(folder / "checks.json", self.results)

@@ -19,7 +19,7 @@ def jitter(refitter: Refitter) -> Finding:
     gaps = np.array(ends)
     elsewhere = int((~(np.abs(gaps) < SAME_VALUE)).sum())
     sentence = f"{len(gaps) - elsewhere} of {len(gaps)} scattered starts return to the same mode."
-    if better := bool(np.nanmin(gaps) < -SAME_VALUE):
+    if better := bool((gaps < -SAME_VALUE).any()):
         sentence += (
             f" One finds a better fit, by {-np.nanmin(gaps):.3g} in log density: this is not the"
             " best mode."

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fishassim.checks.refits import Finding, Refitter, graded
+from fishassim.errors import listed
 from fishassim.io.runs.stored_draws import flat_draws
 
 
@@ -12,9 +13,12 @@ def predictive(refitter: Refitter) -> Finding:
     replicated = flat_draws(refitter.fit.posterior["posterior_predictive"], "observed")[:2000]
     tables = np.full((len(replicated) + 1, *seen.shape), np.nan)
     tables[:, seen] = np.vstack([case.natural(refitter.observations)[seen], replicated])
-    p_values = {}
+    p_values, lost = {}, []
     for fleet in case.fleets:
         values = tables[:, :, case.columns_of(fleet)]
+        if not np.isfinite(values[:, seen[:, case.columns_of(fleet)]]).all():
+            lost.append(fleet)
+            continue
         values = values if (values <= 0).any() else np.log(values)
         spread = values[1:].std(axis=0)
         # The catch that an observer reproduces exactly has no error to check.
@@ -31,8 +35,11 @@ def predictive(refitter: Refitter) -> Finding:
             ),
         }
         p_values[fleet] = {
-            name: np.mean(statistic >= statistic[0]) for name, statistic in statistics.items()
+            name: np.mean(statistic[1:] >= statistic[0]) for name, statistic in statistics.items()
         }
+    doubt = f" Some replicates of {listed(lost)} are not finite, so they were not tested."
+    if lost and not p_values:
+        return Finding("warn", doubt.strip())
     if not p_values:
         return Finding(
             "skip", "The observer reproduces these data exactly, so there is nothing to predict."
@@ -41,6 +48,12 @@ def predictive(refitter: Refitter) -> Finding:
         (p, fleet, name) for fleet, found in p_values.items() for name, p in found.items()
     )
     sentence = "The data look like the model's replicates, in their outliers and their runs."
-    if least < 0.02:
+    # With many fleets some statistic is extreme by chance.
+    adjusted = least * 2 * len(p_values)
+    if adjusted < 0.05:
         sentence = f"'{fleet}' has {name} that only {least:.1%} of the model's replicates match."
-    return Finding(graded(least < 0.005, least < 0.02), sentence, {"p": p_values})
+    return Finding(
+        graded(adjusted < 0.01, adjusted < 0.05 or bool(lost)),
+        sentence + doubt * bool(lost),
+        {"p": p_values},
+    )

@@ -11,8 +11,8 @@ from fishassim.io.runs.stored_draws import flat_draws, positions_of
 
 @jax.jit
 def _log_priors(parameters: Parameters, positions: jax.Array) -> jax.Array:
-    density, log_jacobian = jax.vmap(parameters.log_priors)(positions)
-    return density + log_jacobian
+    """The densities alone. The Jacobian belongs to the sampler's scale, and is no belief."""
+    return jax.vmap(parameters.log_priors)(positions)[0]
 
 
 def prior_sensitivity(refitter: Refitter) -> Finding:
@@ -24,25 +24,26 @@ def prior_sensitivity(refitter: Refitter) -> Finding:
     positions = positions_of(parameters, posterior)
     own = np.array([name not in refitter.case.priors.steps for name in parameters.free])
     log_prior = np.asarray(_log_priors(parameters, positions))[:, own].sum(axis=1)
-    size = flat_draws(posterior, refitter.size)[:, -1]
-    draws = np.column_stack([positions[:, own], size if (size <= 0).any() else np.log(size)])
-    rates = (
-        (log_prior - log_prior.mean())
-        @ (draws - draws.mean(axis=0))
-        / len(draws)
-        / draws.std(axis=0)
-    )
-    names = [*np.array(parameters.free)[own].tolist(), f"the last year's {refitter.size}"]
-    shifts = dict(zip(names, rates * np.log(2), strict=True))
-    worst = max(shifts, key=lambda name: abs(shifts[name]))
+    draws = dict(zip(np.array(parameters.free)[own].tolist(), positions[:, own].T, strict=True))
+    if refitter.size:
+        size = flat_draws(posterior, refitter.size)[:, -1]
+        draws[f"the last year's {refitter.size}"] = size if (size <= 0).any() else np.log(size)
+    with np.errstate(all="ignore"):
+        shifts = {
+            name: np.log(2) * np.cov(log_prior, values)[0, 1] / values.std(ddof=1)
+            for name, values in draws.items()
+        }
+    if lost := [name for name, shift in shifts.items() if not np.isfinite(shift)]:
+        return Finding("warn", f"The draws of {listed(lost)} are stuck or not finite.")
     uninformed = refitter.fit.details["uninformed"]
-    sentence = (
-        f"Doubling the priors' weight moves {worst} most, by {shifts[worst]:+.2f} posterior sd."
-    )
-    sentence += " The prior and the data disagree there." if abs(shifts[worst]) > 0.7 else ""
+    # A parameter that only repeats its prior follows that prior without any conflict.
+    conflicts = [name for name in shifts if abs(shifts[name]) > 0.7 and name not in uninformed]
+    worst = max(conflicts or shifts, key=lambda name: abs(shifts[name]))
+    sentence = f"Doubling the priors' weight moves {worst} by {shifts[worst]:+.2f} posterior sd"
+    sentence += ". The prior and the data disagree there." if conflicts else ", the most of any."
     sentence += f" The data do not inform {listed(uninformed)}." if uninformed else ""
     return Finding(
-        graded(abs(shifts[worst]) > 0.7, abs(shifts[worst]) > 0.35 or bool(uninformed)),
+        graded(bool(conflicts), abs(shifts[worst]) > 0.35 or bool(uninformed)),
         sentence,
         {"shift": shifts},
     )

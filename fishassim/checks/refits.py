@@ -1,6 +1,7 @@
 """Fitting the same model again, on masked or replaced observations, without compiling anew."""
 
 import functools
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,14 @@ from numpy.typing import NDArray
 from fishassim.errors import InputError
 from fishassim.fitting.fit import Fit
 from fishassim.fitting.results import STOCK_SIZES
-from fishassim.inference.at_mode import fitted
-from fishassim.inference.mode import Point, descend, evaluate
+from fishassim.inference.at_mode import fitted, normal_approximation
+from fishassim.inference.mode import Point, descend, evaluate, polish
+from fishassim.inference.problem import Problem, draw_outputs
 from fishassim.settings.checks import CheckSettings
+
+_DRAWS = 250
+# Two variances that nearly cancel are known too roughly to promise a smaller revision than this.
+_LEAST_REVISION = 0.3
 
 
 class Finding(NamedTuple):
@@ -19,21 +25,28 @@ class Finding(NamedTuple):
 
     verdict: str
     sentence: str
-    figures: dict = {}
+    figures: Mapping[str, object] = {}
 
 
 def graded(fails: bool, warns: bool) -> str:
     return "fail" if fails else "warn" if warns else "pass"
 
 
+NO_SIZE = Finding("skip", "The model reports no yearly quantity to follow.")
+
+
 class Refit(NamedTuple):
     point: Point
     outputs: dict[str, NDArray]
     converged: bool
+    problem: Problem
 
 
 class Refitter:
-    """A fit at its mode. A posterior is refitted at its mode too, priors included."""
+    """A fit at its mode. A posterior is refitted at its mode too, priors included.
+
+    `size` names what stands for the stock. It is empty where the model reports nothing of the kind.
+    """
 
     def __init__(self, fit: Fit, settings: CheckSettings, seed: int) -> None:
         self.fit, self.case, self.settings, self.seed = fit, fit._case, settings, seed
@@ -45,7 +58,7 @@ class Refitter:
         self.covariance = np.array(stored["covariance"], dtype=float)
         self.mode = evaluate(self.problem, np.array(stored["position"], dtype=float))
         self.outputs = fitted(self.problem, self.mode)
-        self.size = next(name for name in STOCK_SIZES if name in self.outputs)
+        self.size: str = next((name for name in STOCK_SIZES if name in self.outputs), "")
         self.observations = np.asarray(self.problem.observations)
 
     def refit(self, observations: NDArray) -> Refit:
@@ -53,7 +66,37 @@ class Refitter:
         start = evaluate(problem, self.mode.position, self.mode.path)
         point = descend(problem, start, covariance=self.covariance, tolerance=2e-3)
         converged = point.finite and point.gradient @ self.covariance @ point.gradient < 0.05
-        return Refit(point, fitted(problem, point), bool(converged))
+        return Refit(point, fitted(problem, point), bool(converged), problem)
+
+    def revision_sds(self, refit: Refit) -> dict[str, NDArray]:
+        """How far each log quantity should move, by year, when the dropped data come back.
+
+        If the model is right, the revision's variance is the difference between the variances of
+        the two estimates (Hausman 1978).
+        """
+        fewer = self._log_sds(refit.problem, refit.point)
+        return {
+            name: np.sqrt(np.maximum(sd**2 - self._own_sds[name] ** 2, (_LEAST_REVISION * sd) ** 2))
+            for name, sd in fewer.items()
+        }
+
+    @functools.cached_property
+    def _own_sds(self) -> dict[str, NDArray]:
+        return self._log_sds(self.problem, self.mode)
+
+    def _log_sds(self, problem: Problem, point: Point) -> dict[str, NDArray]:
+        names = [name for name in (self.size, "fbar") if name in self.outputs]
+        mode = polish(problem, point)
+        positions, paths, errors = normal_approximation(problem, mode, _DRAWS, self.seed)
+        if errors is not None:
+            return {name: errors[name] for name in names}
+        drawn = draw_outputs(problem, positions, paths, self.seed)
+        # Quartiles, since a few draws of a normal approximation can crash the stock.
+        quartiles = {
+            name: np.nanquantile(np.log(np.maximum(drawn[name], 1e-300)), [0.25, 0.75], axis=0)
+            for name in names
+        }
+        return {name: (upper - lower) / 1.349 for name, (lower, upper) in quartiles.items()}
 
     @functools.cached_property
     def last_rows(self) -> NDArray:
@@ -85,4 +128,9 @@ class Refitter:
 
     @property
     def indices(self) -> list[str]:
-        return [fleet for fleet in self.case.fleets if fleet != "catch"]
+        return self.case.indices
+
+    def estimate(self, name: str) -> float | None:
+        """A parameter at the mode, estimated or fixed, if the model has it."""
+        names = self.problem.parameters.names
+        return float(self.outputs["values"][names.index(name)]) if name in names else None

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from fishassim.checks.refits import Finding, Refitter, graded
+from fishassim.checks.refits import NO_SIZE, Finding, Refitter, graded
 from fishassim.inference.problem import LatentProblem, draw_outputs, draw_simulations
 
 
 def self_test(refitter: Refitter) -> Finding:
     """Simulate data from the fit, fit them, and see whether the stock comes back."""
+    if not refitter.size:
+        return NO_SIZE
     problem, mode, size, count = (
         refitter.problem,
         refitter.mode,
@@ -15,9 +17,8 @@ def self_test(refitter: Refitter) -> Finding:
         refitter.settings.simulations,
     )
     positions = np.tile(mode.position, (count, 1))
-    if isinstance(
-        problem, LatentProblem
-    ):  # A random walk in F would wander off; keep the fitted path.
+    if isinstance(problem, LatentProblem):
+        # A random walk in F would wander off, so the fitted path is kept.
         twins = draw_outputs(
             problem, positions, np.tile(np.asarray(mode.path), (count, 1, 1)), refitter.seed
         )

@@ -138,6 +138,17 @@ def _on_dask(tasks: list[Task], scheduler: str | None, workers: int | None) -> F
             future.release()
 
 
+def _standing(record: run_folder.Record, folder: Path) -> tuple[str, str]:
+    from fishassim.checks.checklist import Checklist
+
+    if not record["converged"]:
+        return "untrustworthy", record["warnings"][0]
+    checks = Checklist.read(folder)
+    if checks is not None and checks.failed:
+        return "untrustworthy", f"Failed checks: {', '.join(checks.failed)}."
+    return "done", ""
+
+
 def _combined(tasks: list[Task], faults: dict[str, str], out: Path) -> "pd.DataFrame":
     """A fit's parameters and last year, or a comparison's scores without their timings."""
     import pandas as pd
@@ -152,9 +163,7 @@ def _combined(tasks: list[Task], faults: dict[str, str], out: Path) -> "pd.DataF
             rows.append((*head, "failed", "", "", None, None, None, faults[task.name]))
             continue
         record = run_folder.read_record(folder)
-        status, note = (
-            ("done", "") if record["converged"] else ("untrustworthy", record["warnings"][0])
-        )
+        status, note = _standing(record, folder)
         if task.job.command == "compare":
             scores = stored.read_csv(folder / "scores.csv").query("metric != 'seconds'")
             found = [(e, m, v, v - 1.96 * se, v + 1.96 * se) for e, m, v, se in scores.to_numpy()]

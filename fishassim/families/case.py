@@ -11,6 +11,7 @@ from fishassim.settings.schema import Parametric
 
 if TYPE_CHECKING:
     from fishassim.families.priors import Resolved
+    from fishassim.fitting.fit import Fit
     from fishassim.inference.mode import Point
     from fishassim.inference.problem import Problem
     from fishassim.models.estimate import Estimate, Estimator
@@ -62,6 +63,7 @@ class Case:
         estimator, judge: what `observe` runs, and the verdict on that run.
         idle: settings and parameters that have no effect with these data, each with the reason.
         kinds: "catch" or "biology", for each fleet that is no index. One named catch is a catch.
+        own_checks: a fit's label, verdict and sentence for each condition of the check `model`.
     """
 
     problem: "Problem"
@@ -81,6 +83,7 @@ class Case:
     judge: Callable[["Estimate"], Trust] = lambda estimate: Trust()
     idle: dict[str, str] = dataclasses.field(default_factory=dict)
     kinds: dict[str, str] = dataclasses.field(default_factory=dict)
+    own_checks: Callable[["Fit"], list[tuple[str, str, str]]] | None = None
 
     def natural(self, observations: NDArray) -> NDArray:
         """Observations, or predictions of them, in the units of the data."""

@@ -16,7 +16,15 @@ CHECKS = (
     "predictive",
     "prior-sensitivity",
     "loo",
+    "model",
 )
+USED_BY = {
+    "peels": ("retrospective", "hindcast"),
+    "short_lived": ("retrospective",),
+    "jitters": ("jitter",),
+    "simulations": ("self-test",),
+    "profile": ("profiles",),
+}
 
 
 class CheckSettings(Strict):

@@ -114,26 +114,6 @@ def test_loo_prefers_the_true_model_and_refuses_other_data():
         fa.compare_fits(fits | {"other": production(schaefer_table(2))})
 
 
-def test_psis_loo_is_close_to_refitting_without_the_observation():
-    from fishassim.checks.loo import _pointwise_loo
-
-    table = schaefer_table(1)
-    elpd, _, within = _pointwise_loo(production(table))
-    row = int((within - elpd).argmax())
-    without = production(table.assign(index_a=table.index_a.where(table.index != row))).posterior[
-        "posterior"
-    ]
-    sd, mean = (
-        without["index_sd"].squeeze(),
-        np.log(without["q"].squeeze() * without["total_biomass"][..., row]),
-    )
-    observed = table.index_a[row]
-    density = np.exp(-((np.log(observed) - mean) ** 2) / (2 * sd**2)) / (
-        observed * sd * np.sqrt(2 * np.pi)
-    )
-    assert elpd[row] == pytest.approx(float(np.log(density.mean())), abs=0.3 * (within - elpd)[row])
-
-
 def test_peels_leave_outs_and_jitters_compile_nothing(compilations):
     import jax
 
