@@ -10,12 +10,14 @@ from fishassim.io.runs import run_folder
 from fishassim.settings.checks import CHECKS, CheckSettings
 from fishassim.settings.forecast import ForecastSettings
 from fishassim.settings.layers import Source, merged, validated
+from fishassim.settings.msy import MsySettings
 from fishassim.settings.schema import Reading
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from fishassim.advice.forecast import Forecast
+    from fishassim.advice.msy import Msy
     from fishassim.checks.checklist import Checklist
     from fishassim.comparison.request import ScenarioSource
     from fishassim.comparison.result import Comparison
@@ -174,11 +176,13 @@ def load(run: Folder, *, model: Own | None = None) -> "Fit | Comparison":
 
         return Comparison.read(folder, record)
     from fishassim.advice.forecast import Forecast
+    from fishassim.advice.msy import Msy
     from fishassim.checks.checklist import Checklist
     from fishassim.fitting.fit import read_fit
 
     fit = read_fit(folder, record)
     fit.checks, fit.forecast = Checklist.read(folder), Forecast.read(folder)
+    fit.msy = Msy.read(folder)
     if model is not None:
         fit.attach(model)
     return fit
@@ -195,7 +199,7 @@ def _as_fit(run: "Fit | Folder", model: Own | None = None) -> "Fit":
     return result
 
 
-def _add_to_run(run: "Fit | Folder", fit: "Fit", addition: "Checklist | Forecast") -> None:
+def _add_to_run(run: "Fit | Folder", fit: "Fit", addition: "Checklist | Forecast | Msy") -> None:
     if isinstance(run, str | Path):
         from fishassim.report.page import write_report
 
@@ -253,6 +257,27 @@ def forecast(
     fit.forecast = make_forecast(fit, chosen, int(seed))
     _add_to_run(run, fit, fit.forecast)
     return fit.forecast
+
+
+def msy(
+    run: "Fit | Folder",
+    *,
+    settings: Source = None,
+    seed: int = 0,
+    model: Own | None = None,
+    **overrides: object,
+) -> "Msy":
+    """Fmsy, its range, Fp.05, Flim and MSY Btrigger by simulation, kept as `fit.msy`.
+
+    Given a run folder, it writes them there and redraws the report. `forecast` then uses them.
+    """
+    _checked_start(seed, None, False)
+    chosen, fit = validated(MsySettings, merged(settings, overrides)), _as_fit(run, model)
+    from fishassim.advice.msy_procedure import make_msy
+
+    fit.msy = make_msy(fit, chosen, int(seed))
+    _add_to_run(run, fit, fit.msy)
+    return fit.msy
 
 
 def compare_fits(fits: Mapping[str, "Fit | Folder"]) -> "pd.DataFrame":

@@ -2,10 +2,11 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
+from fishassim.advice.standing import is_trusted
+from fishassim.advice.workbook import Block, write_workbook
 from fishassim.io.runs import run_folder, stored
 
 _FILES = {
@@ -13,6 +14,17 @@ _FILES = {
     "options": "catch_options.csv",
     "paths": "forecast.csv",
 }
+# Forecasts of format 1 have none of these.
+_SHEET_FILES = {
+    "catch_table": "catch_table.csv",
+    "intermediate": "intermediate_year.csv",
+    "stock_summary": "stock_summary.csv",
+}
+_SHOWN = "option year target requested achieved fbar catch next_ssb p_below_blim note"
+
+
+def as_text(table: pd.DataFrame) -> str:
+    return table.to_string(index=False, float_format="{:.6g}".format, na_rep="")
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -23,44 +35,61 @@ class Forecast:
         options: a row for each option and target: requested beside achieved, catch, the next
             year's SSB and its probability of being below Blim.
         paths: each option's catch, SSB, mean F and recruitment by year.
-        record: settings, seed, Blim, assumptions and warnings, as in forecast.json.
+        record: settings, seed, the points used, assumptions and warnings, as in forecast.json.
+        catch_table, intermediate, stock_summary: the tables of an ICES advice sheet.
     """
 
     reference_points: pd.DataFrame
     options: pd.DataFrame
     paths: pd.DataFrame
-    record: dict[str, Any]
+    record: run_folder.Record
+    catch_table: pd.DataFrame | None = None
+    intermediate: pd.DataFrame | None = None
+    stock_summary: pd.DataFrame | None = None
+
+    @property
+    def trusted(self) -> bool:
+        """False if the fit had not converged, or had failed a check."""
+        return is_trusted(self.record)
 
     def __repr__(self) -> str:
-        shown = [
-            "option",
-            "year",
-            "target",
-            "requested",
-            "achieved",
-            "fbar",
-            "catch",
-            "next_ssb",
-            "p_below_blim",
-            "note",
-        ]
-        tables = (self.reference_points.iloc[:7], self.options[shown])
-        texts = [
-            table.to_string(index=False, float_format="{:.6g}".format, na_rep="")
-            for table in tables
-        ]
+        # Beside a simulated or agreed Fmsy, the equilibrium's would only confuse.
+        sheet = self.record.get("advised") == "MSY approach"
+        above = self.intermediate if sheet else self.reference_points.iloc[:7]
+        tables = [t for t in (above, self.options[_SHOWN.split()]) if t is not None and len(t)]
+        warnings = [f"Warning: {warning}" for warning in self.record["warnings"]]
         return "\n\n".join(
-            [*texts, "\n".join(self.record["assumptions"] + self.record["warnings"])]
+            [*map(as_text, tables), "\n".join(self.record["assumptions"] + warnings)]
         )
 
     def write(self, folder: Path) -> None:
-        for name, file in _FILES.items():
-            stored.write_csv(getattr(self, name), folder / file)
+        for name, file in (_FILES | _SHEET_FILES).items():
+            if (table := getattr(self, name)) is not None:
+                stored.write_csv(table, folder / file)
+        if self.catch_table is not None:
+            write_workbook(folder / "advice.xlsx", self._sheets())
         run_folder.write_json(folder / "forecast.json", self.record)
+
+    def _sheets(self) -> dict[str, list[Block]]:
+        record = self.record
+        rows = [(name, value, record["origins"][name]) for name, value in record["points"].items()]
+        return {
+            "Catch table": [
+                *[f"Warning: {warning}" for warning in record["warnings"]],
+                ("Assumptions for the intermediate year", self.intermediate),
+                (f"Catch options for {record['advice_year']}; changes are in %", self.catch_table),
+                *record["assumptions"],
+            ],
+            "Stock summary": [("", self.stock_summary)],
+            "Reference points": [("", pd.DataFrame(rows, columns=["point", "value", "origin"]))],
+        }
 
     @classmethod
     def read(cls, folder: Path) -> "Forecast | None":
         if not (folder / "forecast.json").exists():
             return None
-        tables = {name: stored.read_csv(folder / file) for name, file in _FILES.items()}
-        return cls(**tables, record=run_folder.read_json(folder / "forecast.json"))
+        record = run_folder.read_json(folder / "forecast.json")
+        files = _FILES | (_SHEET_FILES if "points" in record else {})
+        return cls(
+            **{name: stored.read_csv(folder / f) for name, f in files.items()}, record=record
+        )

@@ -28,8 +28,8 @@ def _first_fall(function: Callable[[Scalar], Scalar], limit: Scalar) -> Scalar:
     falls = positive[:-1] & ~positive[1:]
 
     def halve(_: Array, bracket: tuple[Scalar, Scalar]) -> tuple[Scalar, Scalar]:
-        middle = sum(bracket) / 2
-        above = function(middle) > 0  # type: ignore[arg-type]
+        middle = (bracket[0] + bracket[1]) / 2
+        above = function(middle) > 0
         return jnp.where(above, middle, bracket[0]), jnp.where(above, bracket[1], middle)
 
     low, high = jax.lax.fori_loop(0, 30, halve, (grid[falls.argmax()], grid[falls.argmax() + 1]))

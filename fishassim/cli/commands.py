@@ -161,10 +161,18 @@ def check(
 
 
 @app.command()
+def msy(run: Run, settings: Settings = None, set_: Set = None, seed: Seed = 0) -> None:
+    """Fmsy, Fp.05, Flim and MSY Btrigger, by long-term simulation."""
+    with progress_bar("Simulating"):
+        points = fishassim.msy(run, settings=_settings(settings, set_), seed=seed)
+    finish(points, run, points.trusted)
+
+
+@app.command()
 def forecast(run: Run, settings: Settings = None, set_: Set = None, seed: Seed = 0) -> None:
     """Reference points and catch options."""
     advice = fishassim.forecast(run, settings=_settings(settings, set_), seed=seed)
-    finish(advice, run, advice.record["converged"])
+    finish(advice, run, advice.trusted)
 
 
 @app.command()

@@ -43,6 +43,10 @@ class Future(eqx.Module):
     @abc.abstractmethod
     def year(self, fbar: Scalar) -> Year: ...
 
+    def by_fleet(self, fbar: Scalar) -> tuple[Vector, Vector] | None:
+        """Each of `Futures.fleets`' catch and mean F, where there are several."""
+        return None
+
     @abc.abstractmethod
     def advance(self, fbar: Scalar, shocks: Vector) -> tuple[Self, Scalar | None]:
         """Next year's stock, and its recruits as drawn. Negative ones enter the stock as zero."""
@@ -60,6 +64,7 @@ class Futures(NamedTuple):
     width: int
     assumptions: list[str]
     warnings: list[str]
+    fleets: tuple[str, ...] = ()
 
 
 class Outlook(NamedTuple):

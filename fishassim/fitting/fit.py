@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from fishassim.advice.forecast import Forecast
+    from fishassim.advice.msy import Msy
     from fishassim.checks.checklist import Checklist
     from fishassim.families.case import Case
 
@@ -52,7 +53,7 @@ class Fit:
         converged: False if the result should not be trusted; `warnings` then says why.
         nll: for a mode fit, minus the log (marginal) likelihood.
         details: priors, units, sampler health and the like, as in run.json.
-        checks, forecast: what `check` and `forecast` last returned for this fit.
+        checks, forecast, msy: what `check`, `forecast` and `msy` last returned for this fit.
     """
 
     command: str
@@ -74,6 +75,7 @@ class Fit:
     nll: float | None = None
     checks: "Checklist | None" = None
     forecast: "Forecast | None" = None
+    msy: "Msy | None" = None
 
     @property
     def family(self) -> Family:
@@ -148,7 +150,7 @@ class Fit:
         # Through memory, since HDF5 turns a full disk into a crash rather than an error.
         (scratch / "posterior.nc").write_bytes(self.posterior.to_netcdf(engine="h5netcdf"))
         run_folder.write_json(scratch / "data.json", stored.data_to_json(self.data), None)
-        for extra in (self.checks, self.forecast):
+        for extra in (self.checks, self.forecast, self.msy):
             if extra is not None:
                 extra.write(scratch)
         record = {name: getattr(self, name) for name in _RECORDED}

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from fishassim.advice.spawners import spawner_quantity, yearly_estimates
 from fishassim.errors import InputError
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
@@ -29,6 +30,7 @@ COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK)
 DASHES = ("-", "--", ":")
 TITLES = {
     "ssb": "Spawning stock biomass",
+    "spawners": "Spawners",
     "recruitment": "Recruitment",
     "fbar": "Mean fishing mortality",
     "total_biomass": "Total biomass",
@@ -40,6 +42,7 @@ TITLES = {
     "f_over_fmsy": "F / Fmsy",
 }
 _WIDTH = 10.0
+yearly, stock_size = yearly_estimates, spawner_quantity
 
 
 @dataclasses.dataclass(frozen=True)
@@ -158,23 +161,13 @@ def styled(index: int) -> dict[str, Any]:
 def unit(fit: Any, quantity: str) -> str:
     if quantity in ("fbar", "f"):
         return "per year" + (f", ages {fit.settings['fbar']}" if "fbar" in fit.settings else "")
-    kind = {"ssb": "biomass", "total_biomass": "biomass", "total_abundance": "abundance"}.get(
-        quantity, quantity
-    )
+    kind = {
+        "ssb": "biomass",
+        "total_biomass": "biomass",
+        "total_abundance": "abundance",
+        "spawners": "abundance",
+    }.get(quantity, quantity)
     return fit.details["units"].get(kind, "ratio")
-
-
-def yearly(fit: Any, quantity: str) -> pd.DataFrame:
-    rows = fit.summary[fit.summary.quantity == quantity]
-    return rows if len(rows) else fit.derived[fit.derived.quantity == quantity]
-
-
-def stock_size(fit: Any) -> str:
-    return next(
-        name
-        for name in ("ssb", "total_biomass", "total_abundance", "first_state")
-        if len(yearly(fit, name))
-    )
 
 
 def floats(values: Any) -> Any:

@@ -1,6 +1,6 @@
 """The settings of `forecast`."""
 
-from typing import Any, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -22,7 +22,7 @@ class Target(Strict):
     rule: float | None = Field(default=None, ge=0)
 
     @model_validator(mode="after")
-    def _one_aim(self) -> Any:
+    def _one_aim(self) -> Self:
         if sum(getattr(self, kind) is not None for kind in TARGETS) != 1:
             raise InputError(
                 f"The target for {self.year} must give exactly one of {', '.join(TARGETS)}."
@@ -48,3 +48,22 @@ class ForecastSettings(Strict):
     reference_years: int = Field(default=15, ge=1)
     spr_percent: float = Field(default=35.0, gt=0, lt=100)
     simulations: int = Field(default=4000, ge=100, le=LIMITS["draws"])
+    intermediate_catch: float | None = Field(default=None, ge=0)
+    intermediate_f: float | None = Field(default=None, ge=0)
+    bpa: float | None = Field(default=None, gt=0)
+    fmsy: float | None = Field(default=None, gt=0)
+    fmsy_lower: float | None = Field(default=None, gt=0)
+    fmsy_upper: float | None = Field(default=None, gt=0)
+    fpa: float | None = Field(default=None, gt=0)
+    flim: float | None = Field(default=None, gt=0)
+    tac: float | None = Field(default=None, ge=0)
+    last_advice: float | None = Field(default=None, ge=0)
+    tac_changes: list[Annotated[float, Field(ge=-100)]] = Field(
+        default=[-20.0, -10.0, 0.0, 10.0, 20.0], max_length=50
+    )
+
+    @model_validator(mode="after")
+    def _one_intermediate_aim(self) -> Self:
+        if self.intermediate_catch is not None and self.intermediate_f is not None:
+            raise InputError("Give either 'intermediate_catch' or 'intermediate_f', not both.")
+        return self

@@ -1,0 +1,94 @@
+"""The reference points that a forecast goes by: the user's, or else the simulated ones."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fishassim.advice.spawners import spawner_quantity, yearly_estimates
+from fishassim.families.future import History
+from fishassim.fitting.fit import Fit
+from fishassim.settings.forecast import ForecastSettings
+
+SETTINGS = {
+    "Blim": "blim",
+    "Bpa": "bpa",
+    "MSY Btrigger": "btrigger",
+    "Fmsy": "fmsy",
+    "Fmsy lower": "fmsy_lower",
+    "Fmsy upper": "fmsy_upper",
+    "Fpa": "fpa",
+    "Flim": "flim",
+}
+# As ICES has it for production models.
+BLIM_OF_BMSY = 0.3
+_ORDERS = (("Blim", "Bpa", "MSY Btrigger"), ("Fmsy lower", "Fmsy", "Fmsy upper", "Fpa", "Flim"))
+
+
+class Benchmarks(NamedTuple):
+    """`values` and `origins` are by point. `blim` is by draw where it is a share of Bmsy.
+
+    `ices` says whether there are agreed or simulated points, on which an advice sheet can rest.
+    `target` names the F that the rule aims at: Fmsy, a proxy for it, or nothing.
+    """
+
+    values: dict[str, float]
+    origins: dict[str, str]
+    blim: NDArray | float
+    ices: bool
+    target: str
+    warnings: list[str]
+
+    @property
+    def sentence(self) -> str:
+        return " ".join(
+            f"{name} is {value:.{6 if 'B' in name else 3}g} ({self.origins[name]})."
+            for name, value in self.values.items()
+        ).replace("MSY Btrigger", "Btrigger")
+
+
+def benchmarks(
+    fit: Fit, settings: ForecastSettings, history: History, equilibria: pd.DataFrame
+) -> Benchmarks:
+    simulated = {} if fit.msy is None else fit.msy.estimates
+    found = {name: (simulated[name], "from `msy`") for name in SETTINGS if name in simulated}
+    given = {name: getattr(settings, key) for name, key in SETTINGS.items()}
+    found |= {name: (value, "as set") for name, value in given.items() if value is not None}
+    ices = (
+        fit.msy is not None or settings.tac is not None or bool({*found} - {"Blim", "MSY Btrigger"})
+    )
+    relative = settings.blim is None and (fit.msy is None or fit.msy.record["relative"])
+    blim: NDArray | float
+    if relative and "Bmsy" in history.posterior:
+        blim = BLIM_OF_BMSY * history.draws("Bmsy")
+        found["Blim"] = (float(np.median(blim)), f"{BLIM_OF_BMSY} Bmsy, since none was set")
+    else:
+        lowest = yearly_estimates(fit, spawner_quantity(fit)).estimate.min()
+        origin = "the lowest estimate in the series, since none was set"
+        blim = found.setdefault("Blim", (float(lowest), origin))[0]
+    if "Bpa" in found:
+        found.setdefault("MSY Btrigger", (found["Bpa"][0], "Bpa"))
+    found.setdefault("MSY Btrigger", (1.4 * found["Blim"][0], "1.4 Blim"))
+    known = equilibria.dropna(subset="estimate").set_index("point").estimate
+    proxies = [name for name in ("Fmsy", f"F{settings.spr_percent:g}%", "F0.1") if name in known]
+    target = "Fmsy" if "Fmsy" in found else next(iter(proxies), "")
+    if target and "Fmsy" not in found:
+        origin = "a deterministic equilibrium" if target == "Fmsy" else "a proxy for Fmsy"
+        found[target] = (float(known[target]), origin)
+    names = sorted(found, key=[*SETTINGS, target].index)
+    values = {name: float(found[name][0]) for name in names}
+    warnings = [
+        f"{low} ({values[low]:.6g}) is above {high} ({values[high]:.6g}). Check these points."
+        for order in _ORDERS
+        for low, high in itertools.pairwise(name for name in order if name in values)
+        if values[low] > values[high]
+    ]
+    warnings += [
+        f"`msy` found its F values with {name} at {simulated[name]:.6g}. Run it again with"
+        f" {SETTINGS[name]}={given[name]:.6g}."
+        for name in ("Blim", "MSY Btrigger")
+        if given[name] and name in simulated and not np.isclose(given[name], simulated[name], 0.01)
+    ]
+    return Benchmarks(values, {n: found[n][1] for n in names}, blim, ices, target, warnings)

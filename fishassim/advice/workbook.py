@@ -1,0 +1,55 @@
+"""Tables as one xlsx workbook."""
+
+import io
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+# A line of text, or a table under its title.
+Block = str | tuple[str, pd.DataFrame]
+
+
+def write_workbook(path: Path, sheets: Mapping[str, Sequence[Block]]) -> None:
+    from openpyxl import Workbook
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    book, bold = Workbook(), Font(bold=True)
+    book.remove(book.active)
+    for name, blocks in sheets.items():
+        sheet, rows = book.create_sheet(name), _rows(blocks)
+        for row, (values, heading) in enumerate(rows, 1):
+            for column, value in enumerate(values, 1):
+                cell = sheet.cell(row, column, _storable(value))
+                if isinstance(value, str):
+                    cell.data_type = "s"  # Or a name that starts with = would run as a formula.
+                elif isinstance(value, float):
+                    cell.number_format = "#,##0" if abs(value) >= 1000 else "0.000"
+                if heading:
+                    cell.font = bold
+        for column in range(1, sheet.max_column + 1):
+            sheet.column_dimensions[get_column_letter(column)].width = 24 if column == 1 else 17
+    content = io.BytesIO()
+    book.save(content)
+    path.write_bytes(content.getvalue())
+
+
+def _rows(blocks: Sequence[Block]) -> list[tuple[Sequence[object], bool]]:
+    """Each row's values, and whether it is a heading."""
+    rows: list[tuple[Sequence[object], bool]] = []
+    for block in blocks:
+        if isinstance(block, str):
+            rows.append(([block], False))
+            continue
+        title, table = block
+        rows += [([title], True)] * bool(title) + [(list(table.columns), True)]
+        rows += [(values, False) for values in table.itertuples(index=False)] + [([], False)]
+    return rows
+
+
+def _storable(value: object) -> object:
+    if isinstance(value, str):
+        return "".join(c if c.isprintable() else " " for c in value)
+    return None if isinstance(value, float) and not math.isfinite(value) else value
