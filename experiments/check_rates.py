@@ -13,7 +13,6 @@ import fishassim as fa
 from experiments.simulated_stock import simulated_stock
 
 YEARS = 25
-CHAINS = {"chains": 2, "warmup": 300, "draws": 600}
 
 
 def biomass_table(seed, contrast=1.0):
@@ -33,7 +32,6 @@ def biomass_table(seed, contrast=1.0):
 
 def production(seed, index=1.0, contrast=1.0, **settings):
     table = biomass_table(seed, contrast)
-    settings = ({} if "method" in settings else CHAINS) | settings
     table = table.assign(index_a=table.index_a * index)
     return fa.calibrate(table, process_error=False, initial_depletion=1.0, seed=seed, **settings)
 

@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from fishassim.checks.held_out import held_out
-from fishassim.checks.refits import Finding, Refitter, graded
+from fishassim.checks.refits import Finding, Refitter, graded, stored_mode
 from fishassim.errors import InputError, listed
 from fishassim.fitting.fit import Fit
-from fishassim.inference.mode import evaluate
 from fishassim.inference.problem import FilterProblem, LatentProblem
 from fishassim.io.runs.stored import data_hash
 from fishassim.io.runs.stored_draws import flat_draws, positions_of
@@ -46,7 +45,7 @@ def _log_densities(fit: Fit, integrated: bool) -> NDArray:
     if integrated and isinstance(problem, LatentProblem | FilterProblem):
         positions = positions_of(problem.parameters, fit.posterior["posterior"])
         chosen = np.linspace(0, len(positions) - 1, min(len(positions), _MOST_DRAWS)).astype(int)
-        path = evaluate(problem, np.array(fit.details["mode"]["position"], dtype=float)).path
+        path = stored_mode(fit).path if isinstance(problem, LatentProblem) else None
         density = held_out(problem, positions[chosen], path).T
     else:
         cells = flat_draws(fit.posterior["log_likelihood"], "observed").T

@@ -29,7 +29,8 @@ def predictive(refitter: Refitter) -> Finding:
             usable, (values - values[1:].mean(axis=0)) / np.where(usable, spread, 1.0), 0.0
         )
         statistics = {
-            "an outlier": np.abs(scores).max(axis=(1, 2)),
+            # Against the series' own spread, since an outlier also widens the fitted error.
+            "an outlier": np.abs(scores).max(axis=(1, 2)) / (scores**2).sum(axis=(1, 2)) ** 0.5,
             "runs": (
                 (scores[:, 1:] * scores[:, :-1]).sum(axis=(1, 2)) / (scores**2).sum(axis=(1, 2))
             ),

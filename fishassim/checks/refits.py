@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fishassim.errors import InputError
+from fishassim.fitting.estimation import starting_points
 from fishassim.fitting.fit import Fit
 from fishassim.fitting.results import STOCK_SIZES
 from fishassim.inference.at_mode import fitted, normal_approximation
@@ -42,6 +43,24 @@ class Refit(NamedTuple):
     problem: Problem
 
 
+def stored_mode(fit: Fit) -> Point:
+    """With its hidden states, which a run does not store.
+
+    Where a variance has collapsed, the search for them needs a close start. It then gets there in
+    stages from the parameters' first guess.
+    """
+    case, position = fit._case, np.array(fit.details["mode"]["position"], dtype=float)
+    point = evaluate(case.problem, position)
+    if point.finite or point.path is None:
+        return point
+    parameters, path = case.problem.parameters, None
+    first = starting_points(case, parameters.position(parameters.draw(fit.seed)))[0]
+    for between in np.linspace(first, position, 16):
+        point = evaluate(case.problem, between, path)
+        path = point.path if point.finite else path
+    return point
+
+
 class Refitter:
     """A fit at its mode. A posterior is refitted at its mode too, priors included.
 
@@ -56,7 +75,7 @@ class Refitter:
                 "This run's settings no longer give its parameters. Run the fit again."
             )
         self.covariance = np.array(stored["covariance"], dtype=float)
-        self.mode = evaluate(self.problem, np.array(stored["position"], dtype=float))
+        self.mode = stored_mode(fit)
         self.outputs = fitted(self.problem, self.mode)
         self.size: str = next((name for name in STOCK_SIZES if name in self.outputs), "")
         self.observations = np.asarray(self.problem.observations)

@@ -96,6 +96,8 @@ def _find(name: str, fit: Fit, refitter: Refitter | None) -> Finding:
         return Finding("skip", "`observe` estimates no parameters. Use `calibrate` for this check.")
     if name in _ON_DRAWS and fit.settings["method"] == "mode":
         return Finding("skip", "This needs a posterior. Fit with method=nuts.")
+    if name in _AT_THE_MODE and not refitter.mode.finite:
+        raise ArithmeticError("the likelihood at the stored mode is not finite")
     return (_AT_THE_MODE | _ON_DRAWS)[name](refitter)
 
 

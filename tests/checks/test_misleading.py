@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import fishassim as fa
 from fishassim.checks import running
-from fishassim.checks.refits import Finding
+from fishassim.checks.refits import Finding, stored_mode
 from fishassim.cli.commands import app
 from tests.helpers import schaefer_table
 
@@ -122,3 +122,11 @@ def test_a_production_fit_is_not_told_of_the_stage_models_settings():
     said = f"{fit} {fa.check(fit)} {fa.forecast(fit)}"
     assert [word for word in ("backbone", "drift", "recruitment_noise") if word in said] == []
     assert fit.checks.results["loo"]["verdict"] == "skip"
+
+
+def test_a_fit_whose_variances_collapsed_is_found_again():
+    from experiments.simulated_stock import simulated_stock
+
+    fit = fa.assess(simulated_stock(12, years=25, ages=4)[0], method="mode")
+    assert any("collapsed" in warning for warning in fit.warnings)
+    assert stored_mode(fit).value == pytest.approx(fit.nll, abs=1e-3)
