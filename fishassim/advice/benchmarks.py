@@ -43,17 +43,18 @@ class Benchmarks(NamedTuple):
 
     @property
     def sentence(self) -> str:
-        return " ".join(
-            f"{name} is {value:.{6 if 'B' in name else 3}g} ({self.origins[name]})."
-            for name, value in self.values.items()
-        ).replace("MSY Btrigger", "Btrigger")
+        by_origin: dict[str, list[str]] = {}
+        for name, value in self.values.items():
+            figure = f"{value:.6g}" if "B" in name else f"{value:.3g}"
+            by_origin.setdefault(self.origins[name], []).append(f"{name} is {figure}")
+        return " ".join(f"{', '.join(said)} ({origin})." for origin, said in by_origin.items())
 
 
 def benchmarks(
     fit: Fit, settings: ForecastSettings, history: History, equilibria: pd.DataFrame
 ) -> Benchmarks:
     simulated = {} if fit.msy is None else fit.msy.estimates
-    found = {name: (simulated[name], "from `msy`") for name in SETTINGS if name in simulated}
+    found = {name: (simulated[name], "from msy") for name in SETTINGS if name in simulated}
     given = {name: getattr(settings, key) for name, key in SETTINGS.items()}
     found |= {name: (value, "as set") for name, value in given.items() if value is not None}
     ices = (
@@ -86,7 +87,7 @@ def benchmarks(
         if values[low] > values[high]
     ]
     warnings += [
-        f"`msy` found its F values with {name} at {simulated[name]:.6g}. Run it again with"
+        f"msy found its F values with {name} at {simulated[name]:.6g}. Run it again with"
         f" {SETTINGS[name]}={given[name]:.6g}."
         for name in ("Blim", "MSY Btrigger")
         if given[name] and name in simulated and not np.isclose(given[name], simulated[name], 0.01)
