@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         numpyro_model,
         observe,
         redraw,
+        report_runs,
     )
     from fishassim.comparison.scenario import Scenario
     from fishassim.errors import InputError
@@ -66,6 +67,7 @@ __all__ = [
     "read_table",
     "redraw",
     "register_estimator",
+    "report_runs",
     "write_lowestoft",
 ]
 _MODULES = {name: name for name in ("filters", "inference", "models", "observers")} | {

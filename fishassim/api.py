@@ -334,10 +334,36 @@ def batch(
 def redraw(run: Folder) -> Path:
     """Draw a run folder's report.html again, and return its path."""
     result = load(run)
+    from fishassim.fitting.fit import Fit
     from fishassim.report.page import write_comparison_report, write_report
 
     with run_folder.adding(Path(run)) as scratch:
-        (write_report if hasattr(result, "posterior") else write_comparison_report)(
-            result, scratch / "report.html"
-        )
+        if isinstance(result, Fit):
+            write_report(result, scratch / "report.html")
+        else:
+            write_comparison_report(result, scratch / "report.html")
     return Path(run) / "report.html"
+
+
+def report_runs(
+    runs: "Mapping[str, Fit | Folder] | Sequence[Folder]", out: Folder | None = None
+) -> Path:
+    """Draw several fits on one page, and return its path.
+
+    `runs` are folders, or fits and folders by name. `out` is the page, or a folder for it. Without
+    one, it is comparison.html in the first run's folder.
+    """
+    from fishassim.report.runs import named, write_runs_report
+
+    given = dict(runs) if isinstance(runs, Mapping) else named(runs)
+    folders = [Path(run) for run in given.values() if isinstance(run, str | Path)]
+    if len(given) < 2 or (out is None and not folders):
+        raise InputError("Give two or more different runs, and `out` if none of them is a folder.")
+    fits = {str(name): _as_fit(run) for name, run in given.items()}
+    if out is not None:
+        page = Path(out) if Path(out).suffix in (".html", ".htm") else Path(out) / "report.html"
+        write_runs_report(fits, page)
+        return page
+    with run_folder.adding(folders[0]) as scratch:
+        write_runs_report(fits, scratch / "comparison.html")
+    return folders[0] / "comparison.html"

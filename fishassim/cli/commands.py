@@ -232,6 +232,13 @@ def batch(
 
 
 @app.command()
-def report(run: Run) -> None:
-    """Draw report.html again."""
-    print(f"Report: {fishassim.redraw(run)}")
+def report(
+    run: Annotated[list[Path], typer.Argument(help="A run folder, or several to compare.")],
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", help="The page for several runs; by default in the first's folder."),
+    ] = None,
+) -> None:
+    """Draw report.html again, or compare several runs on one page."""
+    alone = len(run) == 1 and out is None
+    print(f"Report: {fishassim.redraw(run[0]) if alone else fishassim.report_runs(run, out)}")

@@ -4,16 +4,18 @@ import dataclasses
 import math
 import textwrap
 from collections.abc import Callable
-from typing import Any
+from typing import Generic, TypedDict, TypeVar
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike, NDArray
 
 from fishassim.advice.spawners import spawner_quantity, yearly_estimates
 from fishassim.errors import InputError
+from fishassim.fitting.fit import Fit
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = (
@@ -43,37 +45,38 @@ TITLES = {
 }
 _WIDTH = 10.0
 yearly, stock_size = yearly_estimates, spawner_quantity
+Result = TypeVar("Result")
 
 
 @dataclasses.dataclass(frozen=True)
-class Plot:
+class Plot(Generic[Result]):
     """Call it on a result for a matplotlib figure. `table` gives the numbers, if there are any."""
 
     title: str
     caption: str
-    table: Callable[[Any], pd.DataFrame | None]
-    draw: Callable[[Any, Any], Figure]
+    table: Callable[[Result], pd.DataFrame | None]
+    draw: Callable[[Result, pd.DataFrame], Figure]
 
-    def __call__(self, result: Any) -> Figure:
+    def __call__(self, result: Result) -> Figure:
         table = self.table(result)
         if table is None:
             raise InputError(
-                f"'{self.title}' has nothing to show for this run. It may need a posterior, `check`"
-                " or `forecast`."
+                f"'{self.title}' has nothing to show for this run. It may need a posterior,"
+                " `check`, `msy` or `forecast`."
             )
         return self.draw(result, table)
 
 
 def plot(
-    title: str, caption: str, table: Callable[[Any], pd.DataFrame | None]
-) -> Callable[[Callable[..., Figure]], Plot]:
+    title: str, caption: str, table: Callable[[Result], pd.DataFrame | None]
+) -> Callable[[Callable[[Result, pd.DataFrame], Figure]], Plot[Result]]:
     return lambda draw: Plot(title, caption, table, draw)
 
 
-def literal(text: Any, width: int = 60) -> str:
+def literal(text: object, width: int = 60) -> str:
     """A user's text, kept from being read as a formula, and short enough to fit."""
-    text = "".join(c if c.isprintable() else " " for c in str(text))
-    return (text if len(text) <= width else text[: width - 1] + "…").replace("$", r"\$")
+    shown = "".join(c if c.isprintable() else " " for c in str(text))
+    return (shown if len(shown) <= width else shown[: width - 1] + "…").replace("$", r"\$")
 
 
 def panels(
@@ -125,12 +128,10 @@ def label(panel: Axes, title: str, y: str = "", x: str = "") -> None:
     panel.set_xlabel(literal(x), fontsize=8, labelpad=2)
 
 
-def band(
-    panel: Axes, rows: pd.DataFrame, colour: str = BLUE, name: str = "estimate", **style: Any
-) -> None:
+def band(panel: Axes, rows: pd.DataFrame, colour: str = BLUE, name: str = "estimate") -> None:
     """An estimate by year with its 95% interval. NaN leaves a gap."""
     panel.fill_between(rows.year, rows.lower, rows.upper, color=colour, alpha=0.2, linewidth=0)
-    panel.plot(rows.year, rows.estimate, color=colour, label=name, **style)
+    panel.plot(rows.year, rows.estimate, color=colour, label=name)
 
 
 def from_zero(panel: Axes) -> None:
@@ -139,26 +140,31 @@ def from_zero(panel: Axes) -> None:
         panel.set_ylim(bottom=0)
 
 
-def legend(figure: Figure, panel: Axes, columns: int = 6) -> None:
+def legend(figure: Figure, panel: Axes, columns: int = 6, width: int = 30) -> None:
     lines = [
         artist
         for artist in (*panel.lines, *panel.collections, *panel.patches)
         if not str(artist.get_label()).startswith("_child")
     ]
-    names = [literal(line.get_label(), 30) for line in lines]
+    names = [literal(line.get_label(), width) for line in lines]
     figure.legend(
         lines, names, loc="upper right", ncols=columns, frameon=False, fontsize=8, borderaxespad=0.1
     )
 
 
-def styled(index: int) -> dict[str, Any]:
+class Style(TypedDict):
+    color: str
+    linestyle: str
+
+
+def styled(index: int) -> Style:
     return {
         "color": COLOURS[index % len(COLOURS)],
         "linestyle": DASHES[index // len(COLOURS) % len(DASHES)],
     }
 
 
-def unit(fit: Any, quantity: str) -> str:
+def unit(fit: Fit, quantity: str) -> str:
     if quantity in ("fbar", "f"):
         return "per year" + (f", ages {fit.settings['fbar']}" if "fbar" in fit.settings else "")
     kind = {
@@ -170,6 +176,6 @@ def unit(fit: Any, quantity: str) -> str:
     return fit.details["units"].get(kind, "ratio")
 
 
-def floats(values: Any) -> Any:
+def floats(values: ArrayLike) -> NDArray:
     """Numbers from JSON, where None stands for NaN."""
     return np.array(values, dtype=float)

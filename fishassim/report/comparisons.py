@@ -1,6 +1,7 @@
 """Figures of a comparison of estimators."""
 
-from typing import Any
+import operator
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,9 @@ from matplotlib.ticker import LogLocator, NullLocator
 
 from fishassim.report import canvas
 from fishassim.report.canvas import BLUE, GREY, label, panels, plot
+
+if TYPE_CHECKING:
+    from fishassim.comparison.result import Comparison
 
 _AXES = {
     "rmse": "RMSE, share of the stock",
@@ -20,9 +24,9 @@ _AXES = {
 @plot(
     "Scores",
     "Best first, with two standard errors. Observers give no intervals, so they have no coverage.",
-    lambda c: c.scores,
+    operator.attrgetter("scores"),
 )
-def scores(comparison: Any, table: pd.DataFrame) -> Figure:
+def scores(comparison: "Comparison", table: pd.DataFrame) -> Figure:
     order = comparison.table.estimator.tolist()[::-1]
     figure, axes = panels(3, 3, 1.0 + 0.24 * len(order), left=1.6)
     for panel, (metric, meaning) in zip(axes, _AXES.items(), strict=True):
@@ -49,10 +53,12 @@ def scores(comparison: Any, table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _curves(table: pd.DataFrame, x: str, y: str, x_label: str, **style: Any) -> Figure:
+def _curves(table: pd.DataFrame, x: str, y: str, x_label: str, marker: str = "") -> Figure:
     figure, (panel,) = panels(1, height=3.8, legend_rows=1 + (table.estimator.nunique() - 1) // 5)
     for index, (name, rows) in enumerate(table.groupby("estimator", sort=False)):
-        panel.semilogy(rows[x], rows[y], label=name, **canvas.styled(index), **style)
+        panel.semilogy(
+            rows[x], rows[y], label=name, **canvas.styled(index), marker=marker, markersize=3
+        )
     panel.locator_params("x", integer=False)
     if table[y].max() < 100 * table[y].min():
         panel.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_locator=NullLocator())
@@ -62,22 +68,25 @@ def _curves(table: pd.DataFrame, x: str, y: str, x_label: str, **style: Any) -> 
     return figure
 
 
-@plot("Error over time", "Over all replicates and classes.", lambda c: c.errors)
-def errors(comparison: Any, table: pd.DataFrame) -> Figure:
+@plot("Error over time", "Over all replicates and classes.", operator.attrgetter("errors"))
+def errors(comparison: "Comparison", table: pd.DataFrame) -> Figure:
     return _curves(table, "step", "rmse", "years from the start")
+
+
+def _sweep_table(comparison: "Comparison") -> pd.DataFrame | None:
+    return comparison.sweep if len(comparison.sweep) else None
 
 
 @plot(
     "Sweep",
     "The RMSE of each estimator as one setting changes.",
-    lambda c: c.sweep if len(c.sweep) else None,
+    _sweep_table,
 )
-def sweep(comparison: Any, table: pd.DataFrame) -> Figure:
+def sweep(comparison: "Comparison", table: pd.DataFrame) -> Figure:
     return _curves(
         table[table.metric == "rmse"],
         "setting",
         "value",
         comparison.record["swept"],
         marker="o",
-        markersize=3,
     )

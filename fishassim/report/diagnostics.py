@@ -1,12 +1,12 @@
 """Figures of how well the model fits, and of the checks."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
+from fishassim.fitting.fit import Fit
+from fishassim.io.runs.run_folder import Record
 from fishassim.report import canvas
 from fishassim.report.canvas import (
     BLUE,
@@ -22,11 +22,11 @@ from fishassim.report.canvas import (
 )
 
 
-def _checked(fit: Any, name: str) -> dict[str, Any]:
+def _checked(fit: Fit, name: str) -> Record:
     return fit.checks.results.get(name, {}) if fit.checks else {}
 
 
-def _fitted_table(fit: Any) -> pd.DataFrame:
+def _fitted_table(fit: Fit) -> pd.DataFrame:
     """Each series from its first observation to its last."""
     seen = fit.fitted.year.where(fit.fitted.observed.notna()).groupby(
         [fit.fitted.fleet, fit.fitted["class"]]
@@ -39,7 +39,7 @@ def _fitted_table(fit: Any) -> pd.DataFrame:
     "Points are data. Where there is a band, 95% of new observations would fall in it.",
     _fitted_table,
 )
-def fleets(fit: Any, table: pd.DataFrame) -> Figure:
+def fleets(fit: Fit, table: pd.DataFrame) -> Figure:
     order = list(dict.fromkeys(zip(fit.fitted.fleet, fit.fitted["class"], strict=True)))
     groups = dict(list(table.groupby(["fleet", "class"])))
     order = [key for key in order if key in groups]
@@ -62,7 +62,7 @@ def fleets(fit: Any, table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _residual_table(fit: Any) -> pd.DataFrame | None:
+def _residual_table(fit: Fit) -> pd.DataFrame | None:
     if fit.checks is not None and fit.checks.residuals is not None:
         return fit.checks.residuals.rename(columns={"residual": "one_step_residual"})
     rows = fit.fitted[(fit.fitted.observed > 0) & (fit.fitted.estimate > 0)]
@@ -80,7 +80,7 @@ def _residual_table(fit: Any) -> pd.DataFrame | None:
     " these are one-step-ahead residuals.",
     _residual_table,
 )
-def residuals(fit: Any, table: pd.DataFrame) -> Figure:
+def residuals(fit: Fit, table: pd.DataFrame) -> Figure:
     values, names = (
         table.iloc[:, -1],
         [name for name in dict.fromkeys(fit.fitted.fleet) if (table.fleet == name).any()],
@@ -114,7 +114,7 @@ def residuals(fit: Any, table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _retrospective_table(fit: Any) -> pd.DataFrame | None:
+def _retrospective_table(fit: Fit) -> pd.DataFrame | None:
     found = _checked(fit, "retrospective")
     if "peels" not in found:
         return None
@@ -132,11 +132,11 @@ def _retrospective_table(fit: Any) -> pd.DataFrame | None:
     "The fit with the last years removed one by one. Dots mark where each peel ends.",
     _retrospective_table,
 )
-def retrospective(fit: Any, table: pd.DataFrame) -> Figure:
-    rho = _checked(fit, "retrospective")["mohn_rho"]
-    figure, axes = panels(len(rho), 1, 2.3)
+def retrospective(fit: Fit, table: pd.DataFrame) -> Figure:
+    rho, quantities = _checked(fit, "retrospective")["mohn_rho"], table.columns[2:]
+    figure, axes = panels(len(quantities), 1, 2.3)
     table = table[table.year >= table.year.max() - 25]
-    for panel, quantity in zip(axes, rho, strict=True):
+    for panel, quantity in zip(axes, quantities, strict=True):
         for peel, rows in table.groupby("peel"):
             panel.plot(
                 rows.year,
@@ -149,14 +149,14 @@ def retrospective(fit: Any, table: pd.DataFrame) -> Figure:
             )
         label(
             panel,
-            f"{TITLES[quantity]}: Mohn's rho {floats(rho[quantity]):+.3f}",
+            f"{TITLES[quantity]}: Mohn's rho {floats(rho.get(quantity)):+.3f}",
             unit(fit, quantity),
         )
         canvas.from_zero(panel)
     return figure
 
 
-def _leave_out_table(fit: Any) -> pd.DataFrame | None:
+def _leave_out_table(fit: Fit) -> pd.DataFrame | None:
     runs = _checked(fit, "leave-out").get("without")
     if not runs:
         return None
@@ -171,7 +171,7 @@ def _leave_out_table(fit: Any) -> pd.DataFrame | None:
 
 
 @plot("Leaving out each index", "The band is the full fit's 95% interval.", _leave_out_table)
-def leave_out(fit: Any, table: pd.DataFrame) -> Figure:
+def leave_out(fit: Fit, table: pd.DataFrame) -> Figure:
     figure, (panel,) = panels(1, height=3.0, legend_rows=1 + table.without.nunique() // 4)
     quantity = _checked(fit, "leave-out")["quantity"]
     canvas.band(panel, canvas.yearly(fit, quantity), GREY, "all fleets")
@@ -183,7 +183,7 @@ def leave_out(fit: Any, table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _profile_table(fit: Any) -> pd.DataFrame | None:
+def _profile_table(fit: Fit) -> pd.DataFrame | None:
     curves = _checked(fit, "profiles").get("curves")
     if not curves:
         return None
@@ -199,20 +199,20 @@ def _profile_table(fit: Any) -> pd.DataFrame | None:
 
 @plot(
     "Profiles",
-    "Loss of log density with one parameter held. The dotted line is the 95% level.",
+    "Loss of log likelihood with one parameter held. The dotted line is the 95% level.",
     _profile_table,
 )
-def profiles(fit: Any, table: pd.DataFrame) -> Figure:
+def profiles(fit: Fit, table: pd.DataFrame) -> Figure:
     figure, axes = panels(table.parameter.nunique(), 3, 2.1)
     for panel, (name, rows) in zip(axes, table.groupby("parameter", sort=False), strict=True):
         panel.plot(rows.value, rows.rise, "o-", color=BLUE, markersize=3)
         panel.axhline(1.92, color=GREY, linestyle=":")
         panel.locator_params("x", integer=False)
-        label(panel, str(name), "loss of log density")
+        label(panel, str(name), "loss of log likelihood")
     return figure
 
 
-def _amplification_table(fit: Any) -> pd.DataFrame | None:
+def _amplification_table(fit: Fit) -> pd.DataFrame | None:
     trust = fit.details.get("trust", {})
     if "amplification" not in trust:
         return None
@@ -227,7 +227,7 @@ def _amplification_table(fit: Any) -> pd.DataFrame | None:
     "Exact for these data. Below the dotted line the start is forgotten.",
     _amplification_table,
 )
-def amplification(fit: Any, table: pd.DataFrame) -> Figure:
+def amplification(fit: Fit, table: pd.DataFrame) -> Figure:
     figure, (start, noise) = panels(2)
     start.semilogy(table.year, table.amplification.where(table.amplification > 0), color=BLUE)
     start.axhline(0.05, color=GREY, linestyle=":")

@@ -1,15 +1,13 @@
-"""The first screen of a fit's report, in sentences."""
-
-from collections import Counter
-from typing import Any
+"""A fit's last figures, and how it went, in words."""
 
 import numpy as np
 
+from fishassim.fitting.fit import Fit
 from fishassim.io.runs.stored_draws import flat_draws
 from fishassim.report.canvas import TITLES, stock_size, unit, yearly
 
 
-def number(value: Any) -> str:
+def number(value: str | float | None) -> str:
     if isinstance(value, str) or value is None:
         return value or ""
     if not np.isfinite(value):
@@ -17,12 +15,12 @@ def number(value: Any) -> str:
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
-def _chance(share: float) -> str:
+def chance(share: float) -> str:
     """Draws cannot show that something is certain."""
     return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
 
 
-def tiles(fit: Any) -> list[dict[str, str]]:
+def tiles(fit: Fit) -> list[dict[str, str]]:
     """The last year's figures."""
     shown = []
     for quantity in (stock_size(fit), "fbar", "recruitment", "catch", "b_over_bmsy", "f_over_fmsy"):
@@ -44,29 +42,11 @@ def tiles(fit: Any) -> list[dict[str, str]]:
     return shown
 
 
-def findings(fit: Any) -> list[str]:
-    details, size = fit.details, stock_size(fit)
-    estimates = yearly(fit, size).estimate
-    words = [
-        f"{TITLES[size]} is {estimates.iloc[-1] / estimates.mean():.0%} of its mean over the"
-        " series."
-    ] * bool((estimates >= 0).all())
-    if "MSY" in fit.parameters.parameter.to_numpy():
-        stock, fishing = (
-            flat_draws(fit.posterior["posterior"], name)[:, -1]
-            for name in ("b_over_bmsy", "f_over_fmsy")
-        )
-        words.append(
-            f"The probability that biomass is below Bmsy is {_chance((stock < 1).mean())}, and that"
-            f" F is above Fmsy {_chance((fishing > 1).mean())}."
-        )
-    if fit.forecast is not None:
-        row = fit.forecast.options.set_index("option").loc["status quo"]
-        words.append(
-            f"At status quo the catch in {row.year} is {number(row['catch'])}, and the probability"
-            f" of being below Blim a year later is {_chance(row.p_below_blim)}."
-        )
-    words += details.get("trust", {}).get("sentences", [])[:1]
+def findings(fit: Fit) -> list[str]:
+    details, words = fit.details, []
+    if "f_over_fmsy" in fit.posterior.children.get("posterior", ()):
+        over = flat_draws(fit.posterior["posterior"], "f_over_fmsy")[:, -1] > 1
+        words.append(f"The probability that F is above the model's Fmsy is {chance(over.mean())}.")
     if sampler := details.get("sampler"):
         health = (
             f"R-hat is at most {sampler['r_hat'] or np.inf:.3f} and bulk ESS at least"
@@ -93,14 +73,4 @@ def findings(fit: Any) -> list[str]:
             "This is a fit at the mode, with intervals from its curvature. The negative"
             f" log-likelihood is {fit.nll:.3f}."
         )
-    if fit.checks is None:
-        words += (
-            [] if fit.command == "observe" else ["No checks have been run: use fishassim check."]
-        )
-    else:
-        counts = Counter(fit.checks.table.verdict)
-        failed = f" Failed: {', '.join(fit.checks.failed)}." if fit.checks.failed else ""
-        words.append(
-            f"Checks: {counts['pass']} pass, {counts['warn']} warn, {counts['fail']} fail.{failed}"
-        )
-    return words + [sentence for sentence in fit.assumptions if "circular" in sentence]
+    return words

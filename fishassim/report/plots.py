@@ -9,8 +9,9 @@ from fishassim.report.diagnostics import (
     residuals,
     retrospective,
 )
+from fishassim.report.long_term import stock_recruitment, yield_curve
 from fishassim.report.sampler import chains, priors
-from fishassim.report.stock import classes, kobe, projections, stock_recruitment, summary
+from fishassim.report.stock import classes, kobe, projections, summary
 
 __all__ = [
     "amplification",
@@ -29,4 +30,5 @@ __all__ = [
     "stock_recruitment",
     "summary",
     "sweep",
+    "yield_curve",
 ]

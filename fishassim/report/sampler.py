@@ -1,11 +1,11 @@
 """Figures of the posterior and of the chains."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
+from fishassim.fitting.fit import Fit
 from fishassim.io.runs.stored_draws import flat_draws
 from fishassim.report import canvas
 from fishassim.report.canvas import BLUE, ORANGE, label, panels, plot
@@ -13,16 +13,16 @@ from fishassim.report.canvas import BLUE, ORANGE, label, panels, plot
 _MOST = 24
 
 
-def _sampled(fit: Any) -> list[str]:
+def _sampled(fit: Fit) -> list[str]:
     return list(fit.details["priors"]) if "sample_stats" in fit.posterior.children else []
 
 
-def _density(draws: Any, bins: int, low: float, high: float) -> tuple[Any, Any]:
+def _density(draws: NDArray, bins: int, low: float, high: float) -> tuple[NDArray, NDArray]:
     counts, edges = np.histogram(draws, bins, (low, high))
     return counts / len(draws) / np.diff(edges), edges
 
 
-def _prior_table(fit: Any) -> pd.DataFrame | None:
+def _prior_table(fit: Fit) -> pd.DataFrame | None:
     ratios = fit.details.get("spread_ratio", {})
     rows = [
         (
@@ -46,7 +46,7 @@ def _prior_table(fit: Any) -> pd.DataFrame | None:
     " drawn.",
     _prior_table,
 )
-def priors(fit: Any, table: pd.DataFrame) -> Figure:
+def priors(fit: Fit, table: pd.DataFrame) -> Figure:
     table = table.loc[table.spread_ratio.astype(float).fillna(0).nlargest(_MOST).index].sort_index()
     figure, axes = panels(len(table), 4, 1.7, legend_rows=1)
     for panel, row in zip(axes, table.itertuples(), strict=True):
@@ -77,7 +77,7 @@ def priors(fit: Any, table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _chain_table(fit: Any) -> pd.DataFrame | None:
+def _chain_table(fit: Fit) -> pd.DataFrame | None:
     rows = fit.parameters[fit.parameters.parameter.isin(_sampled(fit))]
     return rows[["parameter", "ess_bulk", "r_hat"]].sort_values("ess_bulk") if len(rows) else None
 
@@ -87,7 +87,7 @@ def _chain_table(fit: Any) -> pd.DataFrame | None:
     "The chains of the four slowest parameters. Healthy ones overlap, without drift.",
     _chain_table,
 )
-def chains(fit: Any, table: pd.DataFrame) -> Figure:
+def chains(fit: Fit, table: pd.DataFrame) -> Figure:
     figure, axes = panels(min(len(table), 4), 2, 1.9)
     posterior = fit.posterior["posterior"]
     for panel, row in zip(axes, table.itertuples(), strict=False):

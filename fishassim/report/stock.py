@@ -1,12 +1,11 @@
 """Figures of the stock itself, and of the advice."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from fishassim.report import canvas
+from fishassim.fitting.fit import Fit
+from fishassim.report import canvas, references
 from fishassim.report.canvas import (
     BLUE,
     GREY,
@@ -20,9 +19,12 @@ from fishassim.report.canvas import (
     unit,
     yearly,
 )
+from fishassim.report.long_term import stock_recruitment as stock_recruitment
+
+_MAIN_OPTIONS = ("MSY approach", "no fishing", "status quo", "current catch", "Fmsy", "custom")
 
 
-def _summary_table(fit: Any) -> pd.DataFrame:
+def _summary_table(fit: Fit) -> pd.DataFrame:
     quantities = (
         "catch",
         "recruitment",
@@ -37,16 +39,17 @@ def _summary_table(fit: Any) -> pd.DataFrame:
 
 
 @plot("The stock", "Estimates, with 95% intervals where the method gives them.", _summary_table)
-def summary(fit: Any, table: pd.DataFrame) -> Figure:
+def summary(fit: Fit, table: pd.DataFrame) -> Figure:
     figure, axes = panels(table.quantity.nunique())
     for panel, (quantity, rows) in zip(axes, table.groupby("quantity", sort=False), strict=True):
         band(panel, rows)
         label(panel, TITLES[str(quantity)], unit(fit, str(quantity)))
+        references.draw_lines(panel, references.lines_for(fit, str(quantity)))
         canvas.from_zero(panel)
     return figure
 
 
-def _classes_table(fit: Any) -> pd.DataFrame | None:
+def _classes_table(fit: Fit) -> pd.DataFrame | None:
     rows = fit.states[fit.states.quantity == fit.states.quantity.iloc[0]]
     if rows["class"].nunique() == 1:
         return None
@@ -59,7 +62,7 @@ def _classes_table(fit: Any) -> pd.DataFrame | None:
     "With 95% intervals. Where an agency's estimates are drawn, its F was an input.",
     _classes_table,
 )
-def classes(fit: Any, table: pd.DataFrame) -> Figure:
+def classes(fit: Fit, table: pd.DataFrame) -> Figure:
     count, compared = table["class"].nunique(), "agency" in table
     figure, axes = panels(count, *((2, 2.7) if count < 5 else (4, 2.0)), legend_rows=compared)
     for panel, (name, rows) in zip(axes, table.groupby("class", sort=False), strict=True):
@@ -77,22 +80,30 @@ def classes(fit: Any, table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _kobe_table(fit: Any) -> pd.DataFrame | None:
+def _kobe_scales(fit: Fit) -> dict[str, float]:
+    """The stock's reference point and then F's, by name, or nothing."""
+    found = references.points(fit)
+    target = references.fishing_target(found)
+    if fit.msy is None and fit.forecast is not None:
+        table = fit.forecast.reference_points.dropna(subset="estimate")
+        known = table.set_index("point").estimate
+        proxy = f"F{fit.forecast.record['settings'].get('spr_percent', 35):g}%"
+        pair = ("Bmsy", "Fmsy") if "Fmsy" in known else (f"SSB at {proxy}", proxy)
+        if pair[1] in known and "fmsy" not in fit.forecast.record["settings"]:
+            return {name: known[name] for name in pair}
+    if target is None or not found[target] or "MSY Btrigger" not in found:
+        return {}
+    return {name: found[name] for name in ("MSY Btrigger", target)}
+
+
+def _kobe_table(fit: Fit) -> pd.DataFrame | None:
     if len(yearly(fit, "b_over_bmsy")):
-        stock, fishing, names = (
-            yearly(fit, "b_over_bmsy"),
-            yearly(fit, "f_over_fmsy"),
-            ("B / Bmsy", "F / Fmsy"),
-        )
-        scales = (1.0, 1.0)
-    elif fit.forecast is not None:
-        points = fit.forecast.reference_points.dropna(subset="estimate").set_index("point").estimate
-        proxy = f"F{fit.forecast.record['settings']['spr_percent']:g}%"
-        pair = ("Bmsy", "Fmsy") if "Fmsy" in points else (f"SSB at {proxy}", proxy)
-        if pair[1] not in points:
-            return None
-        stock, fishing = yearly(fit, fit.forecast.record["stock_size"]), yearly(fit, "fbar")
-        names, scales = (f"SSB / {pair[0]}", f"F / {pair[1]}"), (points[pair[0]], points[pair[1]])
+        stock, fishing = yearly(fit, "b_over_bmsy"), yearly(fit, "f_over_fmsy")
+        names, scales = ["B / Bmsy", "F / Fmsy"], [1.0, 1.0]
+    elif found := _kobe_scales(fit):
+        stock, fishing = yearly(fit, canvas.stock_size(fit)), yearly(fit, "fbar")
+        names = [f"{what} / {name}" for what, name in zip(("SSB", "F"), found, strict=True)]
+        scales = list(found.values())
     else:
         return None
     table = pd.DataFrame({"year": stock.year.to_numpy()})
@@ -108,7 +119,7 @@ def _kobe_table(fit: Any) -> pd.DataFrame | None:
     "The cross is the last year's 95% interval. Lower right is a large stock, lightly fished.",
     _kobe_table,
 )
-def kobe(fit: Any, table: pd.DataFrame) -> Figure:
+def kobe(fit: Fit, table: pd.DataFrame) -> Figure:
     figure, (panel,) = panels(1, height=4.4)
     year, x, x_low, x_high, y, y_low, y_high = table.to_numpy().T
     right, top = (
@@ -146,58 +157,21 @@ def kobe(fit: Any, table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _recruitment_table(fit: Any) -> pd.DataFrame | None:
-    recruits, size = yearly(fit, "recruitment"), canvas.stock_size(fit)
-    lag = fit.family.recruitment_lag(fit.data)
-    if not len(recruits) or lag is None:
-        return None
-    spawners = yearly(fit, size)[["year", "estimate"]].rename(columns={"estimate": size})
-    return spawners.merge(
-        recruits.assign(year=recruits.year - lag).drop(columns="quantity"), on="year"
-    )
-
-
-@plot(
-    "Stock and recruitment",
-    "Each year's spawners against the recruits that they gave.",
-    _recruitment_table,
-)
-def stock_recruitment(fit: Any, table: pd.DataFrame) -> Figure:
-    figure, (panel,) = panels(1, height=3.4)
-    size = table.columns[1]
-    panel.vlines(table[size], table.lower, table.upper, color=GREY, linewidth=0.6)
-    dots = panel.scatter(table[size], table.estimate, c=table.year, cmap="cividis", s=22, zorder=3)
-    figure.colorbar(
-        dots,
-        ax=panel,
-        pad=0.02,
-        fraction=0.06,
-        format="%d",
-        ticks=canvas.MaxNLocator(5, integer=True),
-    ).ax.tick_params(labelsize=8)
-    label(
-        panel,
-        "",
-        f"Recruitment ({unit(fit, 'recruitment')})",
-        f"{TITLES[size]} ({unit(fit, size)})",
-    )
-    panel.set_xlim(left=min(0, table[size].min()))
-    panel.locator_params("x", integer=False)
-    panel.xaxis.set_major_formatter(lambda value, _: canvas.short(value))
-    canvas.from_zero(panel)
-    return figure
+def _projection_table(fit: Fit) -> pd.DataFrame | None:
+    return None if fit.forecast is None or references.counts_other_fish(fit) else fit.forecast.paths
 
 
 @plot(
     "Projections",
-    "The median of each catch option. The band is the 95% interval at status quo.",
-    lambda fit: None if fit.forecast is None else fit.forecast.paths,
+    "The median of the main catch options. The band is the 95% interval at status quo.",
+    _projection_table,
 )
-def projections(fit: Any, table: pd.DataFrame) -> Figure:
+def projections(fit: Fit, table: pd.DataFrame) -> Figure:
     figure, axes = panels(2, height=3.2, legend_rows=2)
-    for panel, quantity, past in zip(
-        axes, ("catch", "ssb"), ("catch", fit.forecast.record["stock_size"]), strict=True
-    ):
+    if "MSY approach" in set(table.option):
+        table = table[table.option.isin(_MAIN_OPTIONS)]
+    size = canvas.stock_size(fit)
+    for panel, quantity, past in zip(axes, ("catch", "ssb"), ("catch", size), strict=True):
         band(panel, yearly(fit, past).tail(12), GREY, "fit")
         for index, (option, rows) in enumerate(
             table[table.quantity == quantity].groupby("option", sort=False)
@@ -207,10 +181,7 @@ def projections(fit: Any, table: pd.DataFrame) -> Figure:
             else:
                 panel.plot(rows.year, rows.estimate, label=option, **canvas.styled(index))
         label(panel, TITLES[past], unit(fit, past))
-    axes[1].axhline(
-        fit.forecast.record["blim"], color=INK, linestyle=":", linewidth=1, label="Blim"
-    )
-    for panel in axes:
+        references.draw_lines(panel, references.lines_for(fit, past))
         canvas.from_zero(panel)
-    canvas.legend(figure, axes[1])
+    canvas.legend(figure, axes[0])
     return figure

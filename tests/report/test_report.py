@@ -31,6 +31,7 @@ def runs(tmp_path_factory, cod_run):
         out=home / "assess",
     )
     fa.calibrate(schaefer_table(1), process_error=False, out=home / "production")
+    fa.msy(home / "production", replicates=100)
     shutil.copytree(cod_run, home / "cod")
     for name in ("assess", "production", "cod"):
         fa.check(home / name)
