@@ -12,8 +12,9 @@ from fishassim.settings.schema import Parametric
 if TYPE_CHECKING:
     from fishassim.families.priors import Resolved
     from fishassim.fitting.fit import Fit
-    from fishassim.inference.mode import Point
+    from fishassim.inference.mode import Mode, Point
     from fishassim.inference.problem import Problem
+    from fishassim.inference.sampling import Chains, Progress, SamplerOptions
     from fishassim.models.estimate import Estimate, Estimator
 
 Z95 = 1.959963984540054
@@ -39,6 +40,9 @@ class Traits(NamedTuple):
         joint_sampler: whether to sample hidden states jointly with the parameters from the start.
         divergence_cure: advice for this model when chains diverge, if it has any of its own.
         start_cure: the same, when no parameters at all could have given the data.
+        crashes: whether the stock can collapse at parameters close to the best ones.
+        penalised: whether a mode fit's `nll` includes its priors.
+        held_in_draws: parameters that a mode fit's draws keep at their estimates.
     """
 
     interval_sds: float = Z95
@@ -48,6 +52,9 @@ class Traits(NamedTuple):
     joint_sampler: bool = True
     divergence_cure: str = ""
     start_cure: str = ""
+    crashes: bool = False
+    penalised: bool = False
+    held_in_draws: tuple[str, ...] = ()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,6 +67,7 @@ class Case:
         catch_years: which years have a catch that can be reported.
         start: a first guess at the free parameters, if there is a better one than their priors'.
         review: the reasons, if any, not to trust a fit that ends at a given point.
+        sampler: the model's own, if it has one.
         estimator, judge: what `observe` runs, and the verdict on that run.
         idle: settings and parameters that have no effect with these data, each with the reason.
         kinds: "catch" or "biology", for each fleet that is no index. One named catch is a catch.
@@ -84,6 +92,7 @@ class Case:
     idle: dict[str, str] = dataclasses.field(default_factory=dict)
     kinds: dict[str, str] = dataclasses.field(default_factory=dict)
     own_checks: Callable[["Fit"], list[tuple[str, str, str]]] | None = None
+    sampler: Callable[["Mode", "SamplerOptions", int, "Progress | None"], "Chains"] | None = None
 
     def natural(self, observations: NDArray) -> NDArray:
         """Observations, or predictions of them, in the units of the data."""

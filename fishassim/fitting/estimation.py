@@ -20,6 +20,7 @@ from fishassim.inference import at_mode
 from fishassim.inference.latent_sampling import sample_latent
 from fishassim.inference.mode import Mode, find_modes
 from fishassim.inference.problem import DirectProblem, LatentProblem, draw_outputs, draw_simulations
+from fishassim.inference.ruled_out import within_the_likelihood
 from fishassim.inference.sampling import (
     Chains,
     Progress,
@@ -159,6 +160,8 @@ def _run_sampler(case: Case, mode: Mode, seed: int, progress: Progress | None) -
         settings.max_draws or settings.draws,
         settings.target_accept,
     )
+    if case.sampler is not None:
+        return case.sampler(mode, options, seed, progress)
     if isinstance(case.problem, LatentProblem):
         joint = case.traits.joint_sampler
         return sample_latent(case.problem, mode, options, seed, progress, joint=joint)
@@ -205,10 +208,9 @@ def _sampled(
         groups["prior"] = draws.state_group(
             case, proper, prior[None, :, parameters.weights > 0], {}
         )
+    kernel = "marginal" if "exact_accepted" in flat else "joint" if "path" in flat else "direct"
     sampler = {
-        "kernel": (
-            "marginal" if "exact_accepted" in flat else "joint" if "path" in flat else "direct"
-        ),
+        "kernel": "slice" if case.sampler else kernel,
         "chains": _sampling(case).chains,
         "draws": stacked.shape[1],
         "target_accept": chains.target_accept,
@@ -239,7 +241,13 @@ def _at_the_mode(case: Case, modes: list[Mode], seed: int) -> _Outcome:
     problem, mode = case.problem, modes[0]
     best = at_mode.fitted(problem, mode)
     positions, paths, errors = at_mode.normal_approximation(problem, mode, _APPROXIMATE_DRAWS, seed)
-    outputs = draw_outputs(problem, positions, paths, seed)
+    approximation = "normal about the mode"
+    if case.traits.crashes and isinstance(problem, DirectProblem):
+        moved = within_the_likelihood(problem, mode, positions, seed)
+        if moved is not None:
+            positions, approximation = moved, "the likelihood about the mode"
+    held = np.isin(problem.parameters.free, case.traits.held_in_draws)
+    outputs = draw_outputs(problem, np.where(held, mode.position, positions), paths, seed)
     signs = np.array([0.0, -1.0, 1.0]) * case.traits.interval_sds
     intervals = {}
     for name in _quantities(outputs):
@@ -254,20 +262,27 @@ def _at_the_mode(case: Case, modes: list[Mode], seed: int) -> _Outcome:
     posterior = draws.state_group(
         case, problem.parameters.free, outputs["values"][None], _by_chain(outputs, 1)
     )
-    posterior.attrs["approximation"] = "normal about the mode"
+    posterior.attrs["approximation"] = approximation
+    # A rival this far down lies outside the 95% likelihood region, so it moves no interval.
+    near = [rival for rival in modes if rival.value < mode.value + 3]
+    rivalry = verdicts.rival_faults(case, near, None)
     return _Outcome(
-        _mode_parameters(case, mode, best, outputs),
+        _mode_parameters(case, mode, best, outputs, errors),
         intervals,
         {"posterior": posterior},
-        faults + verdicts.rival_faults(case, modes, None),
-        warnings,
+        faults + rivalry,
+        warnings + ([] if rivalry else verdicts.rival_faults(case, modes, None)),
         {"max_gradient": np.abs(mode.gradient).max()},
-        nll=mode.value + float(best["log_prior"]),
+        nll=mode.value + (0.0 if case.traits.penalised else float(best["log_prior"])),
     )
 
 
 def _mode_parameters(
-    case: Case, mode: Mode, best: dict[str, NDArray], outputs: dict[str, NDArray]
+    case: Case,
+    mode: Mode,
+    best: dict[str, NDArray],
+    outputs: dict[str, NDArray],
+    log_errors: dict[str, NDArray] | None,
 ) -> pd.DataFrame:
     """Wald intervals on the sampling scale. A parameter that is not determined gets none."""
     parameters = case.problem.parameters
@@ -278,6 +293,9 @@ def _mode_parameters(
     by_name = dict(zip(parameters.free, spread, strict=True))
     for name, sample in results.scalars(outputs).items():
         by_name[name] = np.array([np.nanstd(sample), *results.central(sample)[1:]])
+    for name, error in results.scalars(log_errors or {}).items():
+        factors = np.array([error, *np.exp(np.array([-Z95, Z95]) * error)])
+        by_name[name] = results.scalars(best)[name] * factors
     rows = [
         [name, float(value), *by_name[name], np.nan, np.nan]
         for name, value in _listed(case, best).items()

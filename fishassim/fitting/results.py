@@ -84,11 +84,15 @@ def yearly_tables(case: Case, intervals: Intervals) -> dict[str, pd.DataFrame]:
 
 
 def scalars(outputs: Mapping[str, NDArray]) -> dict[str, NDArray]:
-    """The derived numbers that stand beside the parameters, from outputs by draw."""
+    """The derived numbers that stand beside the parameters, from outputs by draw.
+
+    A model lists any of its own as "derived NAME". Those may depend on its parameters alone.
+    """
     if "MSY" not in outputs:
         return {}
+    own = {k.removeprefix("derived "): v for k, v in outputs.items() if k.startswith("derived ")}
     final = {"B/Bmsy": outputs["b_over_bmsy"][..., -1], "F/Fmsy": outputs["f_over_fmsy"][..., -1]}
-    return {name: outputs[name] for name in ("MSY", "Bmsy", "Fmsy")} | final
+    return own | {name: outputs[name] for name in ("MSY", "Bmsy", "Fmsy")} | final
 
 
 def stored_settings(case: Case) -> Record:

@@ -4,6 +4,7 @@ import ast
 import math
 import operator
 from collections.abc import Callable
+from statistics import NormalDist
 from typing import NamedTuple
 
 from fishassim.errors import InputError
@@ -59,12 +60,22 @@ def _read(node: ast.expr) -> Prior | float:
             return _OPERATORS[type(op)](_number(left), _number(right))
         case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in _FUNCTIONS:
             return _FUNCTIONS[name](_number(argument))
+        case ast.Call(func=ast.Name(id="Range"), args=[lower, upper], keywords=[]):
+            return _range(_number(lower), _number(upper))
         case ast.Call(func=ast.Name(id=name) | ast.Attribute(ast.Name(id="dist"), name)) if (
             name[0] != "_"
         ):
             keywords = {str(keyword.arg): _read(keyword.value) for keyword in node.keywords}
             return Prior(name, tuple(map(_read, node.args)), keywords)
     raise ValueError(f"'{ast.unparse(node)[:40]}' is not allowed there")
+
+
+def _range(lower: float, upper: float) -> Prior:
+    """The lognormal that has 95% of its mass between these."""
+    if not 0 < lower < upper < math.inf:
+        raise ValueError("a range takes two positive numbers, the lower first")
+    logs, width = (math.log(lower), math.log(upper)), 2 * NormalDist().inv_cdf(0.975)
+    return Prior("LogNormal", (sum(logs) / 2, (logs[1] - logs[0]) / width), {})
 
 
 def _number(node: ast.expr) -> float:

@@ -1,13 +1,15 @@
-"""A surplus production model for a table of catches with an index or effort."""
+"""A yearly surplus production model for a table of catches with an index or effort."""
 
 import functools
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fishassim.errors import InputError, listed
-from fishassim.families.case import Case, without_zeros
-from fishassim.families.priors import Slot, chosen, lognormal, resolve
+from fishassim.families.case import Case, Traits
+from fishassim.families.priors import Resolved, Slot, chosen, lognormal, resolve
+from fishassim.families.production import indices, state_priors
+from fishassim.families.production.indices import CV, FACTOR, TIME, VALUE
 from fishassim.families.production.problem import (
     ObservationErrorProblem,
     ProductionFishery,
@@ -17,102 +19,179 @@ from fishassim.families.production.settings import Production
 from fishassim.families.request import Request
 from fishassim.inference.at_mode import fitted
 from fishassim.inference.mode import Point
+from fishassim.inference.problem import Problem
+from fishassim.inference.slice_sampling import sample_slices
 from fishassim.io.tables.series import CatchSeries
 
-_SHAPES = {"schaefer": 2.0, "fox": 1.0, "pella-tomlinson": lognormal(2, 0.5)}
+_SHAPES: dict[str, str | float] = {
+    "schaefer": 2.0,
+    "fox": 1.0,
+    "pella-tomlinson": lognormal(2, 0.5),
+}
+# From fished down to unfished, with room for a stock that is above K by chance.
+FIRST_DEPLETION = "LogUniform(0.1, 1.2)"
 
 
 def production_case(request: Request[CatchSeries, Production]) -> Case:
-    data, settings = request.data, request.settings
-    catch, indices, warnings = data.total_catch, dict(data.indices), list[str]()
-    if data.years.dtype.kind == "f":
-        raise InputError("A production model steps by whole years. Head the column 'year'.")
-    if np.isnan(catch).any() or not catch.any():
-        years = listed(data.years[np.isnan(catch)].tolist()) or "every year"
-        raise InputError(
-            f"Catch is missing or zero in {years}. A production model needs every catch: fill"
-            " it in."
-        )
-    if "effort" in data.columns and not indices:
-        effort = data.columns["effort"]
-        indices["cpue"] = catch / np.where(effort > 0, effort, np.nan)
-    elif "effort" in data.columns:
-        warnings.append("There is an index, so the effort column was not used.")
-    if not indices:
-        raise InputError(
-            f"{data.name} has catch alone, which cannot tell a large stock from a productive one. "
-            "Add an index_NAME column or effort."
-        )
-    indices = {
-        name: without_zeros(index, f"Index '{name}'", warnings) for name, index in indices.items()
-    }
-    for name in [name for name, index in indices.items() if np.isfinite(index).sum() < 3]:
-        raise InputError(
-            f"The index '{name}' has fewer than 3 positive values. Add more, or remove it."
-        )
+    data, settings, warnings = request.data, request.settings, list[str]()
+    catch = _yearly_catch(data)
+    samples = indices.index_samples(data, warnings)
+    given, aimed = state_priors.split_off(settings.priors, state_priors.ON_BIOMASS, data.years)
+    catch_error = given.get("catch_sd", 0.0) != 0
+    if given.get("catch_sd") == 0:
+        del given["catch_sd"]
     if settings.process_error is None:
-        settings = settings.model_copy(update={"process_error": settings.method == "nuts"})
-
-    def spread(name: str, label: str, scale: float) -> dict[str, Slot]:
-        """Published priors are often on the variance, so either may be named."""
-        if chosen(f"{name}_variance{label}", settings.priors) is not None:
-            return {f"{name}_variance{label}": Slot(lognormal(scale**2 / 4, 1))}
-        return {f"{name}_sd{label}": Slot(f"HalfNormal({scale})")}
-
-    capacity = 10 * catch.max()
-    slots = {"r": Slot(lognormal(0.3, 0.75)), "K": Slot(lognormal(capacity, 1))}
-    slots |= {"shape": Slot(_SHAPES[settings.model]), "initial_depletion": Slot(1.0)}  # type: ignore[arg-type]
-    for name, index in indices.items():
-        slots[f"q[{name}]"] = Slot(lognormal(np.nanmean(index) / (capacity / 2), 3))
-        slots |= spread("index", f"[{name}]", 0.5)
-    slots |= spread("process", "", 0.15) if settings.process_error else {}
-    priors = resolve(slots, settings.priors, flat_defaults=settings.method == "mode")
-    observations, fishery = (
-        np.log(np.column_stack(list(indices.values()))),
-        ProductionFishery(catch, tuple(indices)),
+        wanted = settings.method == "nuts" or catch_error
+        settings = settings.model_copy(update={"process_error": wanted})
+    labels = indices.variance_labels(list(samples), settings.variance_groups)
+    values, index_cv, index_factor = _by_year(data, samples, warnings)
+    fishery = ProductionFishery(
+        np.nan_to_num(catch),
+        tuple(samples),
+        tuple(labels),
+        index_cv if index_cv.any() else None,
+        index_factor if (index_factor != 1).any() else None,
+        _catch_cv(data, bool(settings.process_error), catch_error, warnings),
+        state_priors.StatePriors.of(aimed, int(data.years[0])) if aimed else None,
+        bool(np.isnan(catch[-1])),
     )
+    priors = _priors(settings, given, fishery, values)
+    problem: Problem = ObservationErrorProblem(priors.parameters, np.log(values), fishery)
     if settings.process_error:
-        problem: Any = StateSpaceProductionProblem(
-            priors.parameters, observations, np.full((len(catch), 1), -0.3), np.float64(1), fishery
+        guess = np.tile([-0.3, 0.0][: 1 + (fishery.catch_cv is not None)], (len(catch), 1))
+        problem = StateSpaceProductionProblem(
+            priors.parameters, np.log(values), guess, 1.0, fishery
         )
-    else:
-        problem = ObservationErrorProblem(priors.parameters, observations, fishery)
+    shape = priors.texts["shape"]
+    if settings.model != "pella-tomlinson" and shape != repr(_SHAPES[settings.model]):
+        warnings.append(
+            f"Setting 'model' has no effect: shape is {shape}, so the curve is"
+            f" {_curve(shape)}'s and not {settings.model.title()}'s."
+        )
+    sampler = None
+    if settings.sliced and isinstance(problem, StateSpaceProductionProblem):
+        sampler = functools.partial(sample_slices, problem)
     unit = data.unit or "units of catch"
-    assumptions = [
-        (
-            f"One biomass grows by the {settings.model.title()} curve, and loses the reported"
-            " catch, which is exact."
-        ),
-        "Each index is proportional to biomass, with lognormal error and constant catchability.",
-        (
-            "Biomass has lognormal process error."
-            if settings.process_error
-            else "There is no process error."
-        ),
-        (
-            f"The first year's biomass is {priors.texts['initial_depletion']} times K"
-            " (initial_depletion)."
-        ),
-        "F is a harvest ratio: catch divided by biomass.",
-    ]
-    series = tuple((f"index {name}", "") for name in indices)
-    units = {"catch": unit, "biomass": unit}
-    review = functools.partial(_overfished, problem, data.years)
     return Case(
         problem,
         priors,
         settings,
         data.years,
         ("total",),
-        series,
-        units,
-        assumptions,
+        tuple((f"index {name}", "") for name in samples),
+        {"catch": unit, "biomass": unit},
+        _assumptions(settings, priors, fishery, data.years, aimed),
         warnings,
-        review=review,
+        catch_years=np.isfinite(catch) if fishery.open_ended else None,
+        review=functools.partial(_overfished, problem, data.years),
+        traits=Traits(crashes=not settings.process_error),
+        sampler=sampler,
     )
 
 
-def _overfished(problem: Any, years: Any, point: Point) -> list[str]:
+def _yearly_catch(data: CatchSeries) -> NDArray:
+    """The last year may have an index and no catch yet, since its catch comes after its biomass."""
+    catch = data.total_catch
+    if (gaps := np.isnan(catch[:-1])).any():
+        raise InputError(
+            f"Catch is missing in {listed(data.years[:-1][gaps].tolist())}. This model needs a"
+            " whole year's catch for every year but the last: fill it in, or use model=spict."
+        )
+    if not (catch > 0).any():
+        raise InputError(f"{data.name} has no positive catch, so it says nothing of the stock.")
+    return catch
+
+
+def _by_year(data: CatchSeries, samples: dict[str, NDArray], warnings: list[str]) -> NDArray:
+    """The indices' values, CVs and factors, each by year and index."""
+    tables = np.stack([np.full((len(data.years), len(samples)), x) for x in (np.nan, 0.0, 1.0)])
+    for column, (name, rows) in enumerate(samples.items()):
+        cv = indices.completed(rows[:, CV], 0.0, f"The errors of index '{name}'", warnings)
+        factor = indices.completed(rows[:, FACTOR], 1.0, f"stdevfac of index '{name}'", warnings)
+        years = (rows[:, TIME] // 1 - data.years[0]).astype(int)
+        counts = np.bincount(years)[years]
+        for table, values in zip(tables, (rows[:, VALUE], cv, factor), strict=True):
+            table[years, column] = np.bincount(years, values)[years] / counts
+    if data.within_year:
+        warnings.append(
+            f"This model takes {listed([key.replace('_', ' ', 1) for key in data.within_year])} by"
+            " year: a catch's total, and an index's mean as at the year's start. model=spict uses"
+            " their times."
+        )
+    return tables
+
+
+def _catch_cv(
+    data: CatchSeries, possible: bool, asked: bool, warnings: list[str]
+) -> NDArray | None:
+    given = data.columns.get("cv_catch")
+    if "stdevfac_catch" in data.columns:
+        warnings.append("Only model=spict uses the catch's stdevfac.")
+    if asked and not possible:
+        raise InputError("Error in catch needs process_error=true. Set that, or remove catch_sd.")
+    if given is not None and not possible:
+        warnings.append("The catch's CV was not used. It needs process_error=true.")
+    if given is not None and possible and (given > 0).any():
+        return indices.completed(given, 0.0, "The errors of the catch", warnings)
+    return np.zeros(len(data.years)) if asked else None
+
+
+def _priors(
+    settings: Production, given: dict[str, object], fishery: ProductionFishery, values: NDArray
+) -> Resolved:
+    def spread(name: str, label: str, scale: float) -> dict[str, Slot]:
+        """Published priors are often on the variance, so either may be named."""
+        if chosen(f"{name}_variance{label}", given) is not None:
+            return {f"{name}_variance{label}": Slot(lognormal(scale**2 / 4, 1))}
+        return {f"{name}_sd{label}": Slot(f"HalfNormal({scale})")}
+
+    capacity = 10 * float(fishery.catch.max())
+    slots = {"r": Slot(lognormal(0.3, 0.75)), "K": Slot(lognormal(capacity, 1))}
+    slots |= {"shape": Slot(_SHAPES[settings.model]), "initial_depletion": Slot(FIRST_DEPLETION)}
+    # These priors count at the mode too. Beside known errors, the rest of one may well be nothing.
+    kept = ["initial_depletion"]
+    for column, (name, label) in enumerate(zip(fishery.indices, fishery.variances, strict=True)):
+        slots[f"q[{name}]"] = Slot(lognormal(np.nanmean(values[:, column]) / (capacity / 2), 3))
+        slots |= (own := spread("index", f"[{label}]", 0.5))
+        kept += own if fishery.index_cv is not None and fishery.index_cv[:, column].any() else []
+    slots |= spread("process", "", 0.15) if settings.process_error else {}
+    slots |= {"catch_sd": Slot("HalfNormal(0.2)")} if "catch_sd" in given else {}
+    defaults = {name: slots[name].default for name in kept if chosen(name, given) is None}
+    return resolve(slots, defaults | given, flat_defaults=settings.method == "mode")
+
+
+def _curve(shape: str) -> str:
+    return {"2.0": "Schaefer", "1.0": "Fox"}.get(shape, "Pella-Tomlinson")
+
+
+def _assumptions(
+    settings: Production,
+    priors: Resolved,
+    fishery: ProductionFishery,
+    years: NDArray,
+    aimed: list[state_priors.LogPrior],
+) -> list[str]:
+    exact = "is exact" if fishery.catch_cv is None else "has lognormal error"
+    first = priors.texts["initial_depletion"]
+    estimated = "estimated, under the prior " * ("initial_depletion" in priors.parameters.free)
+    said = {
+        f"One biomass grows by the {_curve(priors.texts['shape'])} curve, and loses the reported"
+        f" catch, which {exact}.": True,
+        "Each index is proportional to biomass, with lognormal error and constant q.": True,
+        "An index's variance is its given error squared, plus an estimated one.": (
+            fishery.index_cv is not None
+        ),
+        "Biomass has lognormal process error.": settings.process_error,
+        "There is no process error.": not settings.process_error,
+        f"The first year's B/K (initial_depletion) is {estimated}{first}.": True,
+        f"Priors on the stock: {', '.join(map(str, aimed))}.": aimed,
+        "F is a harvest ratio: catch divided by biomass.": True,
+        f"{years[-1]} has no catch yet, so its F is that of the year before.": fishery.open_ended,
+    }
+    return [sentence for sentence, holds in said.items() if holds]
+
+
+def _overfished(problem: Problem, years: NDArray, point: Point) -> list[str]:
     exceeded = fitted(problem, point)["fbar"] > 1
     if not exceeded.any():
         return []

@@ -1,14 +1,14 @@
 """Surplus production: one biomass, with catches and indices."""
 
-import dataclasses
 from typing import TYPE_CHECKING
 
 from fishassim.families.case import Case
 from fishassim.families.family import Family, Settings
+from fishassim.families.production import span
 from fishassim.families.production.settings import PRODUCTION_MODELS, Production
 from fishassim.families.request import AnyRequest, Data
-from fishassim.io.tables.by_year import by_year
 from fishassim.io.tables.series import CatchSeries
+from fishassim.settings.layers import merged
 from fishassim.settings.schema import Parametric
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 class ProductionFamily(Family):
     schemas = {"calibrate": dict.fromkeys(PRODUCTION_MODELS, Production)}
     projects = True
+    reads_details = True
 
     def default_model(self, command: str, data: Data, given: Settings) -> str | None:
         if not isinstance(data, CatchSeries) or "classes" in given:
@@ -27,14 +28,15 @@ class ProductionFamily(Family):
         return "schaefer" if not data.classes or (data.indices and not fished) else None
 
     def arranged(self, data: Data, settings: Parametric) -> Data:
-        """Samples under the heading 'time' are laid out by year."""
         assert isinstance(data, CatchSeries)
-        if data.years.dtype.kind != "f":
-            return data
-        times = data.years.tolist()
-        timed = {key: dict(zip(times, v.tolist(), strict=True)) for key, v in data.columns.items()}
-        years, columns, within = by_year(timed, data.name)
-        return dataclasses.replace(data, years=years, columns=columns, within_year=within)
+        return span.from_first_catch(span.in_whole_years(data))
+
+    def upgraded(self, settings: Settings, format_version: int) -> Settings:
+        """Format 1 started the stock at K, and sampled by NUTS."""
+        if format_version > 1:
+            return settings
+        kernel = {"kernel": "nuts"} if settings.get("method") != "mode" else {}
+        return merged({"priors": {"initial_depletion": 1.0}}, kernel, settings)
 
     def case(self, request: AnyRequest) -> Case:
         from fishassim.families.production.case import production_case

@@ -1,49 +1,80 @@
 """Surplus production as a fitting problem, with or without process error."""
 
-from typing import Any
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jaxtyping import Array
 
+from fishassim.families.production.state_priors import AimedDensity, Aims, StatePriors
+from fishassim.filters.guide import Guide
+from fishassim.filters.laplace import JointDensity
 from fishassim.inference.parameters import Values
-from fishassim.inference.problem import DirectProblem, LatentProblem, Outputs
-from fishassim.models.arrays import Key, Series, Vector
+from fishassim.inference.problem import DirectProblem, Outputs
+from fishassim.inference.slice_sampling import GuidedProblem
+from fishassim.models.arrays import Key, Leaf, Scalar, Series, Step, Vector
 from fishassim.models.production import ProductionModel
 from fishassim.models.state_space import open_loop
 
 
 class ProductionFishery(eqx.Module):
-    catch: Any
+    """The catches, and what is known of the data's errors.
+
+    Attributes:
+        variances: for each index, the label of its estimated variance, if not its own name.
+        index_cv, index_factor: by year and index, as in `ProductionModel`.
+        catch_cv: by year, if the catch has errors.
+        open_ended: whether the last year has no catch yet. It gets the year before's F.
+    """
+
+    catch: Leaf
     indices: tuple[str, ...] = eqx.field(static=True)
+    variances: tuple[str, ...] = eqx.field(static=True, default=())
+    index_cv: Leaf | None = None
+    index_factor: Leaf | None = None
+    catch_cv: Leaf | None = None
+    state_priors: StatePriors | None = None
+    open_ended: bool = eqx.field(static=True, default=False)
 
     def model(self, values: Values) -> ProductionModel:
-        def sd(name: str, label: str = "") -> Any:
+        def sd(name: str, label: str = "") -> Scalar:
             if f"{name}_variance{label}" in values:
                 return jnp.sqrt(values[f"{name}_variance{label}"])
-            return values.get(f"{name}_sd{label}", 0.0)
+            return jnp.asarray(values.get(f"{name}_sd{label}", 0.0))
 
+        labels = self.variances or self.indices
         return ProductionModel(
             growth_rate=values["r"],
             carrying_capacity=values["K"],
-            catch=self.catch,
+            catch=jnp.asarray(self.catch),
             catchability=values.stack([f"q[{index}]" for index in self.indices]),
-            index_sd=jnp.stack([sd("index", f"[{index}]") for index in self.indices]),
+            index_sd=jnp.stack([sd("index", f"[{label}]") for label in labels]),
             shape=values["shape"],
             initial_depletion=values["initial_depletion"],
             process_sd=sd("process"),
+            index_cv=self.index_cv,
+            index_factor=self.index_factor,
+            catch_sd=None
+            if self.catch_cv is None
+            else jnp.sqrt(self.catch_cv**2 + sd("catch") ** 2),
         )
+
+    def aims(self, model: ProductionModel) -> Aims | None:
+        if self.state_priors is None:
+            return None
+        return self.state_priors.at(model.carrying_capacity, model.bmsy, model.fmsy)
 
     def quantities(self, values: Values, path: Series) -> Outputs:
         model = self.model(values)
-        biomass = model.biomass(path)
-        harvest = self.catch / biomass
+        biomass, catch = model.biomass(path), jax.vmap(model.removed)(path, jnp.arange(len(path)))
+        harvest = catch / biomass
+        if self.open_ended:
+            harvest = harvest.at[-1].set(harvest[-2])
         return {
             "biomass": biomass[:, None],
             "f": harvest[:, None],
             "total_biomass": biomass,
             "fbar": harvest,
-            "catch": jnp.asarray(self.catch),
+            "catch": catch,
             "b_over_bmsy": biomass / model.bmsy,
             "f_over_fmsy": harvest / model.fmsy,
             "MSY": model.msy,
@@ -70,19 +101,36 @@ class ObservationErrorProblem(DirectProblem):
         return open_loop(self.model(values), len(self.observations))
 
     def pointwise(self, values: Values) -> tuple[Series, Series]:
-        sd, seen = self.model(values).index_sd[None, :], jnp.isfinite(self.observations)
-        predicted = self.predicted(values, self.path(values, None))
-        residuals = (jnp.where(seen, self.observations, 0.0) - predicted) / sd
+        path, seen = self.path(values, None), jnp.isfinite(self.observations)
+        sd = jnp.sqrt(_variances(self.model(values), path))
+        residuals = (jnp.where(seen, self.observations, 0.0) - self.predicted(values, path)) / sd
         density = jax.scipy.stats.norm.logpdf(residuals) - jnp.log(sd)
         return jnp.where(seen, density, 0.0), jnp.where(seen, residuals, jnp.nan)
 
-    def simulate(self, position: Vector, path: Any, key: Key) -> tuple[Series, Series]:
+    def log_likelihood(self, values: Values) -> Scalar:
+        total = super().log_likelihood(values)
+        if (aims := self.fishery.aims(self.model(values))) is None:
+            return total
+        return total - aims.costs(self.path(values, None)[aims.rows, 0]).sum()
+
+    def simulate(self, position: Vector, path: Series, key: Key) -> tuple[Series, Series]:
         values = self.parameters.values(position)
         path = self.path(values, None)
         return path, self.replicate(values, path, key)
 
 
-class StateSpaceProductionProblem(LatentProblem):
+def _variances(model: ProductionModel, path: Series) -> Series:
+    return jax.vmap(model.observation_covariance)(path, jnp.arange(len(path)))
+
+
+class _YearlyGuide(Guide):
+    model: ProductionModel
+
+    def move(self, state: Vector, step: Step) -> Vector:
+        return self.model.transition(state, step)
+
+
+class StateSpaceProductionProblem(GuidedProblem):
     fishery: ProductionFishery
 
     def model(self, values: Values) -> ProductionModel:
@@ -90,3 +138,22 @@ class StateSpaceProductionProblem(LatentProblem):
 
     def quantities(self, values: Values, path: Series) -> Outputs:
         return self.fishery.quantities(values, path)
+
+    def density(self, position: Vector) -> JointDensity:
+        model = self.model(self.parameters.values(position))
+        if (aims := self.fishery.aims(model)) is None:
+            return super().density(position)
+        return AimedDensity(model, self.observed, self.first_weight, aims=aims)
+
+    def guide(self, position: Vector) -> Guide:
+        values, blank = self.parameters.values(position), jnp.zeros(self.guessed_path.shape)
+        model, seen = self.model(values), jnp.isfinite(self.observed)
+        weights = seen / _variances(model, blank)
+        implied = jnp.where(seen, self.observed, 0.0) - self.predicted(values, blank)
+        precision = blank.at[:, 0].set(weights.sum(axis=1))
+        pull = blank.at[:, 0].set((weights * implied).sum(axis=1))
+        if (aims := self.fishery.aims(model)) is not None:
+            precision = precision.at[aims.rows, 0].add(aims.sds**-2)
+            pull = pull.at[aims.rows, 0].add(aims.means / aims.sds**2)
+        variance: Array = jax.vmap(model.process_covariance)(blank, jnp.arange(len(blank)) - 1)
+        return _YearlyGuide(model.initial().mean, jnp.sqrt(variance), precision, pull, model)

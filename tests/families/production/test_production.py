@@ -15,7 +15,7 @@ from tests.helpers import estimates, schaefer_table, series
     ],
 )
 def test_maximum_likelihood(shared, name, expected):
-    fit = fa.calibrate(shared / "production" / f"{name}.csv", method="mode")
+    fit = fa.calibrate(shared / "production" / f"{name}.csv", method="mode", initial_depletion=1)
     assert fit.converged
     np.testing.assert_allclose(
         estimates(fit)[["r", "K", "index_sd[cpue]", "MSY"]], expected, rtol=1e-3
@@ -29,6 +29,7 @@ def test_meyer_and_millars_posterior(shared):
         "process_variance": "InverseGamma(3.785518, 0.010223)",
         "index_variance": "InverseGamma(1.708603, 0.008613854)",
         "q": "Flat()",
+        "initial_depletion": 1,
     }
     fit = fa.calibrate(shared / "production" / "albacore_satl.csv", priors=priors)
     theirs = (
