@@ -25,7 +25,7 @@ from fishassim import runtime, traces
 from fishassim.filters.guide import Feedback, Guide
 from fishassim.inference.mixture import Mixture
 from fishassim.inference.mode import Mode
-from fishassim.inference.problem import LatentProblem, Outputs
+from fishassim.inference.problem import DirectProblem, LatentProblem, Outputs
 from fishassim.inference.sampling import Chains, Progress, SamplerOptions, ess_and_r_hat
 from fishassim.models.arrays import Key, Leaf, Scalar, Series, Vector
 
@@ -73,19 +73,25 @@ class _Visit(NamedTuple):
 
 
 class _Target(eqx.Module):
-    problem: GuidedProblem
+    """A direct problem has no path to draw, so its noise and feedback are empty."""
+
+    problem: GuidedProblem | DirectProblem
     frame: _Frame
 
     def position(self, point: Vector) -> Vector:
         return self.frame.centre + self.frame.root @ point
 
     def at_point(self, point: Vector, noise: Series) -> _Visit:
+        if isinstance(self.problem, DirectProblem):
+            weight = -self.problem.potential(self.position(point))
+            return _Visit(weight, point, noise, Feedback(noise, noise, noise, noise), noise)
         guide = self.problem.guide(self.position(point))
         reference = self.frame.base + jnp.tensordot(point, self.frame.trend, 1)
         return self.at_noise(point, guide.feedback(guide.feedback(reference)[1])[0], noise)
 
     def at_noise(self, point: Vector, feedback: Feedback, noise: Series) -> _Visit:
         problem, position = self.problem, self.position(point)
+        assert isinstance(problem, GuidedProblem)
         path = problem.path_of(problem.guide(position).states(feedback, noise))
         weight = problem.parameters.log_prior(position) - problem.density(position)(path)
         weight += feedback.log_jacobian + ((feedback.scale > 0) * noise**2).sum() / 2
@@ -114,6 +120,8 @@ class _Target(eqx.Module):
             return end, carry[1] + tries
 
         there, tries = jax.lax.fori_loop(0, _LEAPS + 1, move, (here, jnp.zeros((), int)))
+        if not here.noise.size:
+            return there, tries
         fresh = jax.random.normal(drawing, here.noise.shape)
 
         def turned(cos: Scalar, sin: Scalar) -> _Visit:
@@ -186,9 +194,13 @@ def _advance(
 class _Walk:
     """The chains as they stand. Each has its own random numbers, whatever the number of cores."""
 
-    def __init__(self, problem: GuidedProblem, mode: Mode, chains: int, seed: int) -> None:
-        assert mode.path is not None
-        base, size = problem.guide_states(mode.path), len(mode.position)
+    def __init__(
+        self, problem: GuidedProblem | DirectProblem, mode: Mode, chains: int, seed: int
+    ) -> None:
+        base, shape, size = np.zeros((0, 0)), (0, 0), len(mode.position)
+        if isinstance(problem, GuidedProblem) and mode.path is not None:
+            base = problem.guide_states(mode.path)
+            shape = jax.eval_shape(lambda p: p.guide(mode.position).sd, problem).shape
         root = np.linalg.cholesky(mode.covariance)
         self.target = _Target(
             problem,
@@ -197,7 +209,6 @@ class _Walk:
             ),
         )
         self.randoms = np.random.default_rng(seed).spawn(chains)
-        shape = jax.eval_shape(lambda p: p.guide(mode.position).sd, problem).shape
         self.points = [random.standard_normal(size) for random in self.randoms]
         self.noises = [np.zeros(shape)] * chains
         _advance(
@@ -256,7 +267,7 @@ class _Walk:
 
 
 def sample_slices(
-    problem: GuidedProblem,
+    problem: GuidedProblem | DirectProblem,
     mode: Mode,
     options: SamplerOptions,
     seed: int,
@@ -280,7 +291,8 @@ def sample_slices(
             worth = np.nan_to_num(ess_and_r_hat(records["position"])[0]).min() / records["lp"].size
             wanted = np.ceil(sweeps * _WORTH / max(worth, 1e-3))
             sweeps = int(np.clip(wanted, 1, min(sweeps + 1, _MOST_SWEEPS)))
-    records = walk.run(options.draws, sweeps, tell, "path")
+    kept = "path" if isinstance(problem, GuidedProblem) else ""
+    records = walk.run(options.draws, sweeps, tell, kept)
     while True:
         chains = Chains(records | {"diverging": ~np.isfinite(records["lp"])}, np.nan)
         draws = records["lp"].shape[1]
@@ -288,5 +300,5 @@ def sample_slices(
             return chains
         more = min(draws // 2, options.max_draws - draws)
         planned, sweeps = planned + more, min(sweeps + 2, _MOST_SWEEPS)
-        added = walk.run(more, sweeps, tell, "path")
+        added = walk.run(more, sweeps, tell, kept)
         records = {name: np.concatenate([records[name], added[name]], axis=1) for name in added}

@@ -56,7 +56,8 @@ def production_case(request: Request[CatchSeries, Production]) -> Case:
         bool(np.isnan(catch[-1])),
     )
     priors = _priors(settings, given, fishery, values)
-    problem: Problem = ObservationErrorProblem(priors.parameters, np.log(values), fishery)
+    problem: ObservationErrorProblem | StateSpaceProductionProblem
+    problem = ObservationErrorProblem(priors.parameters, np.log(values), fishery)
     if settings.process_error:
         guess = np.tile([-0.3, 0.0][: 1 + (fishery.catch_cv is not None)], (len(catch), 1))
         problem = StateSpaceProductionProblem(
@@ -68,9 +69,6 @@ def production_case(request: Request[CatchSeries, Production]) -> Case:
             f"Setting 'model' has no effect: shape is {shape}, so the curve is"
             f" {_curve(shape)}'s and not {settings.model.title()}'s."
         )
-    sampler = None
-    if settings.sliced and isinstance(problem, StateSpaceProductionProblem):
-        sampler = functools.partial(sample_slices, problem)
     unit = data.unit or "units of catch"
     return Case(
         problem,
@@ -85,7 +83,7 @@ def production_case(request: Request[CatchSeries, Production]) -> Case:
         catch_years=np.isfinite(catch) if fishery.open_ended else None,
         review=functools.partial(_overfished, problem, data.years),
         traits=Traits(crashes=not settings.process_error),
-        sampler=sampler,
+        sampler=functools.partial(sample_slices, problem) if settings.sliced else None,
     )
 
 

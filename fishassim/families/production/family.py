@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from fishassim.families.case import Case
 from fishassim.families.family import Family, Settings
 from fishassim.families.production import span
-from fishassim.families.production.settings import PRODUCTION_MODELS, Production
+from fishassim.families.production.settings import PRODUCTION_MODELS, Production, Spict
 from fishassim.families.request import AnyRequest, Data
 from fishassim.io.tables.series import CatchSeries
 from fishassim.settings.layers import merged
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class ProductionFamily(Family):
-    schemas = {"calibrate": dict.fromkeys(PRODUCTION_MODELS, Production)}
+    schemas = {"calibrate": {**dict.fromkeys(PRODUCTION_MODELS, Production), "spict": Spict}}
     projects = True
     reads_details = True
 
@@ -29,6 +29,8 @@ class ProductionFamily(Family):
 
     def arranged(self, data: Data, settings: Parametric) -> Data:
         assert isinstance(data, CatchSeries)
+        if isinstance(settings, Spict):
+            return span.for_the_grid(span.in_whole_years(data), settings.spin_up)
         return span.from_first_catch(span.in_whole_years(data))
 
     def upgraded(self, settings: Settings, format_version: int) -> Settings:
@@ -39,11 +41,16 @@ class ProductionFamily(Family):
         return merged({"priors": {"initial_depletion": 1.0}}, kernel, settings)
 
     def case(self, request: AnyRequest) -> Case:
+        if isinstance(request.settings, Spict):
+            from fishassim.families.production.spict.case import spict_case
+
+            return spict_case(request.of(CatchSeries, Spict))
         from fishassim.families.production.case import production_case
 
         return production_case(request.of(CatchSeries, Production))
 
     def futures(self, history: "History", outlook: "Outlook") -> "Futures":
-        from fishassim.families.production.future import futures
+        from fishassim.families.production import future
+        from fishassim.families.production.spict import future as continuous
 
-        return futures(history)
+        return (continuous if isinstance(history.case.settings, Spict) else future).futures(history)

@@ -34,3 +34,12 @@ def from_first_catch(data: CatchSeries) -> CatchSeries:
         " catch, and were not used. model=spict would use them."
     )
     return dataclasses.replace(data.between(first, np.inf), notes=(*data.notes, note))
+
+
+def for_the_grid(data: CatchSeries, spin_up: int) -> CatchSeries:
+    """With empty years in front, and one behind if the step nearest an index lies in it."""
+    times = [data.samples(f"index_{name}")[:, 0].max(initial=0) for name in data.indices]
+    added = (spin_up, int(max(times, default=0) > data.years[-1] + 1 - 1 / 32))
+    years = np.arange(data.years[0] - added[0], data.years[-1] + added[1] + 1)
+    columns = {k: np.pad(v, added, constant_values=np.nan) for k, v in data.columns.items()}
+    return dataclasses.replace(data, years=years, columns=columns)

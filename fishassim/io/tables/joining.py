@@ -44,9 +44,14 @@ def match_errors(tables: list[Table], notes: list[str]) -> None:
 
 def add_fleets(entries: Entries, notes: list[str]) -> None:
     """A fleet with no entry in a year caught nothing, unless no fleet has one."""
-    fleets = [entries.pop(role) for role in list(entries) if role.kind == "fleet"]
-    if not fleets:
+    named = {role.name: entries.pop(role) for role in list(entries) if role.kind == "fleet"}
+    if not (fleets := list(named.values())):
         return
+    if len(fleets) > 1:
+        notes.append(
+            f"The catch is the sum of {listed(list(named), 12)}. If any of these is another"
+            " estimate of the same catch, give it the role unused in `columns`."
+        )
     total, partial = {}, []
     for moment in sorted(set().union(*fleets)):
         given = [v for fleet in fleets if not math.isnan(v := fleet.get(moment, math.nan))]

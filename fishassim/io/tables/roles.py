@@ -101,7 +101,7 @@ def _name_by_file(table: Table) -> None:
         column
         for column in table.open
         if column.name and any(map(is_numeric, column.filled))
-        if table.holds == "cv" or not detail(column.name, column.unit)
+        if table.holds == "cv" or not _is_about_another(table, column)
     ]
     if table.holds == "catch" and not table.find("catch", "fleet"):
         totals = [column for column in numeric if column.name in headings.GUESSES["catch"]]
@@ -116,11 +116,22 @@ def _name_by_file(table: Table) -> None:
     elif table.holds == "cv":
         for column in table.columns:
             if column in numeric:
-                described = detail(column.name, "")
-                rest = "_".join(described[1]) if described and described[1] else column.name
+                rest = re.sub(r"^(?:se|cv)[-_.]|[-_.](?:se|cv)$", "", column.name)
                 column.role = Role("cv", (measure(rest) or Role("index", rest)).key)
             elif column.role and column.role.kind in _SERIES:
                 column.role = Role("cv", column.role.key)
+
+
+def _is_about_another(table: Table, column: Column) -> bool:
+    """Whether a heading such as JPN_se has its JPN beside it. Alone, HI_LL names a fleet."""
+    described = detail(column.name, column.unit)
+    others = {"".join(tokens(other.name)) for other in table.columns} | {
+        "",
+        "catch",
+        "index",
+        "cpue",
+    }
+    return described is not None and "".join(described[1]) in others
 
 
 def _described(table: Table, column: Column, rest: str) -> str | None:

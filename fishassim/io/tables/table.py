@@ -22,7 +22,7 @@ _SPLITTING = {
     "stock": ("stock", "stock_id", "stockid", "fishstock", "stockkeylabel", "assessid", "species"),
     "quarter": ("quarter", "qtr", "season"),
     "month": ("month",),
-    "series": ("series", "survey", "index_name", *_FLEETS),
+    "series": ("series", "survey", "index_name", "name", *_FLEETS),
 }
 
 
@@ -143,6 +143,7 @@ class Table:
     def _keep(self, lines: set[int]) -> None:
         for column in self.columns:
             column.cells = {line: cell for line, cell in column.cells.items() if line in lines}
+        self.columns = [c for c in self.columns if c.name or c.role or c.filled]
 
     def _lines_of(self, column: Column, stock: str | None) -> set[int]:
         names = list(dict.fromkeys(map(label, column.cells.values())))

@@ -1,0 +1,1 @@
+"""The continuous-time production model of SPiCT."""
