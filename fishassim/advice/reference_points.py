@@ -91,11 +91,18 @@ def reference_points(fit: Fit, settings: ForecastSettings) -> pd.DataFrame:
         else np.median(drawn, axis=0)
     )
     chosen = np.linspace(0, len(drawn) - 1, _DRAWS).astype(int)
-    fishing = years @ np.concatenate(
-        [point_estimates(fit, "f")[None], flat_draws(posterior, "f")[chosen]]
-    )
-    batch = fit.family.regimes(
-        case, np.vstack([middle, drawn[chosen]]), fishing, settings.reference_years
+
+    def drawn_with_estimate(name: str) -> NDArray:
+        return np.concatenate(
+            [point_estimates(fit, name)[None], flat_draws(posterior, name)[chosen]]
+        )
+
+    batch = fit.family.regimes_in_states(
+        case,
+        np.vstack([middle, drawn[chosen]]),
+        years @ drawn_with_estimate("f"),
+        settings.reference_years,
+        {name: drawn_with_estimate(name) for name in case.own_states},
     )
     points = jax.device_get(_points(batch, settings.spr_percent / 100))
     recruits = np.vstack(
@@ -109,6 +116,12 @@ def reference_points(fit: Fit, settings: ForecastSettings) -> pd.DataFrame:
     )
     order = ["Fmsy", "Bmsy", "MSY", "Fmax", "F0.1", "F%", "SSB at F%", "SPR unfished"]
     order += [f"{what} at {name}" for name in ("Fmax", "F0.1", "F%") for what in ("YPR", "SPR")]
+    for own in [name for name in case.own_series if name.startswith("fbar[")]:
+        share = (drawn_with_estimate(own) @ years) / (drawn_with_estimate("fbar") @ years)
+        for name in [name for name in ("Fmsy", "Fmax", "F0.1", "F%") if name in points]:
+            if np.isfinite(points[name][0]):
+                order.append(name + own.removeprefix("fbar"))
+                points[order[-1]] = points[name] * share
     rows = [
         _row(name.replace("F%", f"F{settings.spr_percent:g}%"), points.get(name)) for name in order
     ]

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from fishassim.settings.schema import Parametric
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from fishassim.families.priors import Resolved
     from fishassim.fitting.fit import Fit
     from fishassim.inference.mode import Mode, Point
@@ -40,6 +42,7 @@ class Traits(NamedTuple):
         joint_sampler: whether to sample hidden states jointly with the parameters from the start.
         divergence_cure: advice for this model when chains diverge, if it has any of its own.
         start_cure: the same, when no parameters at all could have given the data.
+        harmless_edges: families of parameters whose edges are only simpler models.
         crashes: whether the stock can collapse at parameters close to the best ones.
         penalised: whether a mode fit's `nll` includes its priors.
         held_in_draws: parameters that a mode fit's draws keep at their estimates.
@@ -52,6 +55,7 @@ class Traits(NamedTuple):
     joint_sampler: bool = True
     divergence_cure: str = ""
     start_cure: str = ""
+    harmless_edges: tuple[str, ...] = ()
     crashes: bool = False
     penalised: bool = False
     held_in_draws: tuple[str, ...] = ()
@@ -71,6 +75,9 @@ class Case:
         estimator, judge: what `observe` runs, and the verdict on that run.
         idle: settings and parameters that have no effect with these data, each with the reason.
         kinds: "catch" or "biology", for each fleet that is no index. One named catch is a catch.
+        own_states, own_series: further quantities of the problem to report, by year and class or
+            by year alone. One catch fleet's are named as in "fbar[A]".
+        beside: from a fit's summary and nll, how it compares with a result that came with the data.
         own_checks: a fit's label, verdict and sentence for each condition of the check `model`.
     """
 
@@ -91,6 +98,9 @@ class Case:
     judge: Callable[["Estimate"], Trust] = lambda estimate: Trust()
     idle: dict[str, str] = dataclasses.field(default_factory=dict)
     kinds: dict[str, str] = dataclasses.field(default_factory=dict)
+    own_states: tuple[str, ...] = ()
+    own_series: tuple[str, ...] = ()
+    beside: Callable[["pd.DataFrame", float | None], Trust] = lambda summary, nll: Trust()
     own_checks: Callable[["Fit"], list[tuple[str, str, str]]] | None = None
     sampler: Callable[["Mode", "SamplerOptions", int, "Progress | None"], "Chains"] | None = None
 

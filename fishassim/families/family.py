@@ -79,3 +79,14 @@ class Family(abc.ABC):
         None where the model has no classes, and so no values per recruit.
         """
         return None
+
+    def regimes_in_states(
+        self,
+        case: "Case",
+        positions: "NDArray",
+        fishing: "NDArray",
+        years: int,
+        states: Mapping[str, "NDArray"],
+    ) -> "Regime | None":
+        """`regimes`, for a family whose biology rests on each draw's `Case.own_states`."""
+        return self.regimes(case, positions, fishing, years)

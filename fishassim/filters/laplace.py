@@ -1,7 +1,7 @@
 """The Laplace approximation: all states at their joint mode, integrated out by their curvature."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import equinox as eqx
 import jax
@@ -11,6 +11,17 @@ from jaxtyping import Array
 from fishassim.filters.banded import BandedFactor
 from fishassim.models.arrays import Scalar, Series, Step, Vector
 from fishassim.models.state_space import StateSpaceModel, Whitening
+
+
+class Whitens(Protocol):
+    """What is asked of a `Whitening`."""
+
+    @property
+    def seen(self) -> Array: ...
+
+    def __call__(self, errors: Array) -> Array: ...
+
+    def cost(self, residual: Vector) -> Vector: ...
 
 
 class JointDensity(eqx.Module):
@@ -46,7 +57,7 @@ class JointDensity(eqx.Module):
         covariance = self.model.process_covariance(previous, jnp.maximum(step - 1, 0))
         return Whitening.of(covariance, jnp.ones(len(previous), bool))
 
-    def observation_whitening(self, state: Vector, step: Step) -> Whitening:
+    def observation_whitening(self, state: Vector, step: Step) -> Whitens:
         covariance = self.model.observation_covariance(state, step)
         return Whitening.of(covariance, jnp.isfinite(self.observations[step]))
 

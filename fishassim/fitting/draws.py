@@ -35,7 +35,16 @@ def state_group(
         else:
             variables[family] = ((*_SAMPLE, f"{family}_label"), values[..., list(members.values())])
             coordinates[f"{family}_label"] = list(members)
-    for name in (*STATES, *SUMMARY, *DERIVED, "MSY", "Bmsy", "Fmsy"):
+    for name in (
+        *STATES,
+        *SUMMARY,
+        *DERIVED,
+        *case.own_states,
+        *case.own_series,
+        "MSY",
+        "Bmsy",
+        "Fmsy",
+    ):
         if name in outputs:
             # Single precision halves the file, and is far finer than any Monte Carlo error.
             variables[name] = (

@@ -73,6 +73,10 @@ def estimate(request: AnyRequest, seed: int, progress: Progress | None = None) -
         "covariance": modes[0].covariance,
         "value": modes[0].value,
     }
+    beside = case.beside(tables["summary"], outcome.nll)
+    details = (
+        outcome.details | {"mode": mode} | ({"trust": beside.figures} if beside.figures else {})
+    )
     fit = Fit(
         request.command,
         request.data,
@@ -84,6 +88,7 @@ def estimate(request: AnyRequest, seed: int, progress: Progress | None = None) -
         converged=not faults,
         divergences=outcome.divergences,
         warnings=faults
+        + beside.warnings
         + outcome.warnings
         + nearly_negative
         + verdicts.negative_recruitment(tables["summary"])
@@ -92,7 +97,7 @@ def estimate(request: AnyRequest, seed: int, progress: Progress | None = None) -
         + list(request.data.notes),
         assumptions=case.assumptions + case.priors.notes,
         seconds=time.perf_counter() - began,
-        details=plain(results.common_details(case, request) | outcome.details | {"mode": mode}),
+        details=plain(results.common_details(case, request) | details),
         nll=outcome.nll,
     )
     fit._case = case
@@ -145,10 +150,9 @@ def _listed(case: Case, outputs: dict[str, NDArray]) -> dict[str, NDArray]:
     return own | results.scalars(outputs)
 
 
-def _quantities(outputs: dict[str, NDArray]) -> list[str]:
-    return [
-        name for name in (*results.STATES, *results.SUMMARY, *results.DERIVED) if name in outputs
-    ]
+def _quantities(case: Case, outputs: dict[str, NDArray]) -> list[str]:
+    known = (*results.STATES, *results.SUMMARY, *results.DERIVED)
+    return [name for name in (*known, *case.own_states, *case.own_series) if name in outputs]
 
 
 def _run_sampler(case: Case, mode: Mode, seed: int, progress: Progress | None) -> Chains:
@@ -183,7 +187,7 @@ def _sampled(
     median, lower, upper = results.central(pooled)
     columns = (listed, median, pooled.std(axis=0, ddof=1), lower, upper, *ess_and_r_hat(stacked))
     table = pd.DataFrame(dict(zip(results.PARAMETER_COLUMNS, map(list, columns), strict=True)))
-    intervals = {name: results.central(outputs[name]) for name in _quantities(outputs)}
+    intervals = {name: results.central(outputs[name]) for name in _quantities(case, outputs)}
     intervals["predicted"] = results.central(outputs["replicated"])
     intervals["predicted"][0] = results.central(outputs["predicted"])[0]
     prior_positions = parameters.position(prior)
@@ -250,7 +254,7 @@ def _at_the_mode(case: Case, modes: list[Mode], seed: int) -> _Outcome:
     outputs = draw_outputs(problem, np.where(held, mode.position, positions), paths, seed)
     signs = np.array([0.0, -1.0, 1.0]) * case.traits.interval_sds
     intervals = {}
-    for name in _quantities(outputs):
+    for name in _quantities(case, outputs):
         if errors is None:
             intervals[name] = np.stack([best[name], *results.central(outputs[name])[1:]])
         else:

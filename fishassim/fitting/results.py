@@ -59,11 +59,11 @@ def yearly_tables(case: Case, intervals: Intervals) -> dict[str, pd.DataFrame]:
     """States, summary, derived and fitted. "predicted" holds the bounds of a new observation."""
     states = [
         _long(case, intervals[q], quantity=q, **{"class": case.classes})
-        for q in STATES
+        for q in (*STATES, *case.own_states)
         if q in intervals
     ]
     tables = {"states": pd.concat(states, ignore_index=True)}
-    for name, quantities in [("summary", SUMMARY), ("derived", DERIVED)]:
+    for name, quantities in [("summary", SUMMARY), ("derived", (*DERIVED, *case.own_series))]:
         frames = [_long(case, intervals[q], quantity=q) for q in quantities if q in intervals]
         blank = _long(case, np.zeros((3, len(case.years))), quantity="").iloc[:0]
         tables[name] = pd.concat(frames or [blank], ignore_index=True)

@@ -68,7 +68,10 @@ def mode_findings(case: Case, mode: Mode, natural: NDArray) -> tuple[list[str], 
                 f"{name} has collapsed to zero ({value:.1g}), so the intervals allow for no such"
                 " noise. Fix it at a plausible value, or sample with method=nuts."
             )
-        elif "correlation" in name or name == "recruitment_beta":
+        elif "correlation" in name or family(name) in (
+            "recruitment_beta",
+            *case.traits.harmless_edges,
+        ):
             warnings.append(
                 f"{name} is at the edge of its range ({value:.4g}). Fix it there, or simplify the"
                 " model."

@@ -18,7 +18,7 @@ from numpyro.infer.hmc import HMCState
 
 from fishassim import runtime, traces
 from fishassim.filters.banded import BandedFactor
-from fishassim.filters.laplace import on_newest
+from fishassim.filters.laplace import Whitens, on_newest
 from fishassim.inference.mode import Mode
 from fishassim.inference.problem import LatentProblem
 from fishassim.inference.sampling import (
@@ -31,7 +31,6 @@ from fishassim.inference.sampling import (
     sample_carefully,
 )
 from fishassim.models.arrays import Key, Scalar, Series, Vector
-from fishassim.models.state_space import Whitening
 
 # Below this share of accepted proposals the linearised model is a poor guide.
 MIN_ACCEPTANCE = 0.6
@@ -56,15 +55,15 @@ class Tangent(eqx.Module):
         """The cost at the mode's path, its gradient there, and Gauss-Newton's Hessian windows."""
         density, (steps, size) = problem.density(position), self.path.shape
 
-        def parts(whitening: Whitening, error: Vector, slope: Array) -> tuple[Array, ...]:
+        def parts(whitening: Whitens, error: Vector, slope: Array) -> tuple[Array, ...]:
             residual, slope = whitening(error), whitening(slope)
             return whitening.cost(residual).sum(), residual @ slope, slope.T @ slope
 
         def step_parts(window: Series, process: Array, observation: Array, k: Array) -> Any:
             whitening = density.process_whitening(window[-2], k)
             cost, gradient, hessian = parts(whitening, density.process_error(window, k), process)
-            whitening = density.observation_whitening(window[-1], k)
-            seen = parts(whitening, density.observation_error(window[-1], k), observation)
+            of_errors = density.observation_whitening(window[-1], k)
+            seen = parts(of_errors, density.observation_error(window[-1], k), observation)
             return ((k > 0) * cost, gradient, hessian), seen
 
         moved, seen = jax.vmap(step_parts)(

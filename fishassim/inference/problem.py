@@ -205,8 +205,10 @@ class LatentProblem(Problem):
         return self.guessed_path
 
     def density(self, position: Vector) -> JointDensity:
-        model = self.model(self.parameters.values(position))
-        return JointDensity(model, self.observed, self.first_weight)
+        return self.density_at(self.parameters.values(position))
+
+    def density_at(self, values: Values) -> JointDensity:
+        return JointDensity(self.model(values), self.observed, self.first_weight)
 
     def objective(self, position: Vector, path: Series) -> tuple[Scalar, Vector, Series | None]:
         marginal = laplace(self.density, position, path)
@@ -244,9 +246,7 @@ class LatentProblem(Problem):
         values = self.parameters.sample_sites()
         anywhere = dist.ImproperUniform(dist.constraints.real, (), self.guessed_path.shape)
         path = jnp.asarray(numpyro.sample("path", anywhere))
-        numpyro.factor(
-            "joint", -JointDensity(self.model(values), self.observed, self.first_weight)(path)
-        )
+        numpyro.factor("joint", -self.density_at(values)(path))
         if predict:
             self._record_predictions(values, path)
 

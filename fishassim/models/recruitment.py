@@ -105,6 +105,16 @@ class Ricker(Recruitment):
         return self.alpha * spawners * jnp.exp(-self.beta * spawners)
 
 
+class HockeyStick(Recruitment):
+    """`level` min(S / `breakpoint`, 1)."""
+
+    level: Numbers
+    breakpoint: Numbers
+
+    def __call__(self, spawners: Array) -> Array:
+        return self.level * jnp.minimum(spawners / self.breakpoint, 1.0)
+
+
 class Power(Recruitment):
     """alpha S^(1 - beta)."""
 

@@ -51,7 +51,8 @@ def _diagnostics(fit: Fit) -> list[Section]:
     if fit.checks is not None:
         sections.append({"title": "Checks", "checks": fit.checks.table.to_dict("records")})
     if sentences := fit.details.get("trust", {}).get("sentences"):
-        sections.append({"title": "From when can the estimate be trusted?", "items": sentences})
+        title = fit.details["trust"].get("title", "From when can the estimate be trusted?")
+        sections.append({"title": title, "items": sentences})
     sections += [section for plot in DIAGNOSTICS for section in figure(plot, fit)]
     fixed = ", ".join(f"{name} = {value:.4g}" for name, value in fit.details["fixed"].items())
     caption = f"Fixed: {fixed}." if fixed and fit.command != "observe" else ""

@@ -87,7 +87,17 @@ def data_from_json(stored: Record) -> CatchSeries | Stock:
 
 def data_hash(data: CatchSeries | Stock) -> str:
     """SHA-256 of the numbers and labels, whatever file they came from."""
-    remarks = ("name", "notes", "source", "corrections", "defaults", "unit", "roles", "filled")
+    remarks = (
+        "name",
+        "notes",
+        "source",
+        "corrections",
+        "defaults",
+        "unit",
+        "roles",
+        "filled",
+        "listed_years",
+    )
     content = {key: value for key, value in data_to_json(data).items() if key not in remarks}
     if not content.get("within_year"):  # Format 1 had no such field.
         content.pop("within_year", None)
