@@ -128,7 +128,7 @@ def points(folder, seed):
     plain, ruled = scans(folder, curves, random)
     grid = yield_curve.yield_grid(plain, 5.0, None)
     fmsy = yield_curve.peak(grid, plain.grouped("landings_median", grid))[0][0]
-    grid = yield_curve.risk_grid(ruled, grid, 5.0, 0.05)
+    grid = yield_curve.risk_grid(ruled, grid, 5.0, 0.05, 0.05)
     safe = yield_curve.crossing(grid, ruled.grouped("risk", grid), 0.05)[0]
     theirs = [pd.read_csv(folder / f"{run}_Refs2.csv", index_col=0) for run in reference[-2:]]
     return (

@@ -55,6 +55,8 @@ def benchmarks(
 ) -> Benchmarks:
     simulated = {} if fit.msy is None else fit.msy.estimates
     found = {name: (simulated[name], "from msy") for name in SETTINGS if name in simulated}
+    if fit.msy is not None and "blim" not in fit.msy.record["settings"]:
+        found["Blim"] = (simulated["Blim"], "as msy assumed it")
     given = {name: getattr(settings, key) for name, key in SETTINGS.items()}
     found |= {name: (value, "as set") for name, value in given.items() if value is not None}
     ices = (
@@ -64,7 +66,8 @@ def benchmarks(
     blim: NDArray | float
     if relative and "Bmsy" in history.posterior:
         blim = BLIM_OF_BMSY * history.draws("Bmsy")
-        found["Blim"] = (float(np.median(blim)), f"{BLIM_OF_BMSY} Bmsy, since none was set")
+        value = simulated.get("Blim", float(np.median(blim)))
+        found["Blim"] = (value, f"{BLIM_OF_BMSY} Bmsy, since none was set")
     else:
         lowest = yearly_estimates(fit, spawner_quantity(fit)).estimate.min()
         origin = "the lowest estimate in the series, since none was set"
@@ -84,7 +87,7 @@ def benchmarks(
         f"{low} ({values[low]:.6g}) is above {high} ({values[high]:.6g}). Check these points."
         for order in _ORDERS
         for low, high in itertools.pairwise(name for name in order if name in values)
-        if values[low] > values[high]
+        if values[low] > 1.005 * values[high]
     ]
     warnings += [
         f"msy found its F values with {name} at {simulated[name]:.6g}. Run it again with"
@@ -92,4 +95,7 @@ def benchmarks(
         for name in ("Blim", "MSY Btrigger")
         if given[name] and name in simulated and not np.isclose(given[name], simulated[name], 0.01)
     ]
+    if fit.msy is not None and "Fmsy" not in simulated and settings.fmsy is None:
+        reason = fit.msy.record["rules"]["Fmsy"].removeprefix("none: ")
+        warnings.append(f"msy found no Fmsy: {reason}. Set fmsy if one is agreed.")
     return Benchmarks(values, {n: found[n][1] for n in names}, blim, ices, target, warnings)

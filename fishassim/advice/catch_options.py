@@ -78,6 +78,11 @@ def make_forecast(fit: Fit, settings: ForecastSettings, seed: int) -> Forecast:
         f"Every option, {row['year']}: {row['note']}" for row in intermediate if row["note"]
     ]
     warnings += [f"{row['option']}, {row['year']}: {row['note']}" for row in options if row["note"]]
+    advised, risk = next((n for n in ("MSY approach", "ICES rule") if n in plans), None), None
+    if advised is not None:
+        quota = next(row["catch"] for row in options if row["option"] == advised)
+        aims = [*(shared.get(year, UNCHANGED) for year in range(last_year, advice_year))]
+        risk = _risk(projection, [*aims, ("catch", quota)], marks)
     record = trust | {
         "settings": settings.model_dump(exclude_none=True, exclude=set(idle)),
         "seed": seed,
@@ -87,7 +92,8 @@ def make_forecast(fit: Fit, settings: ForecastSettings, seed: int) -> Forecast:
         "btrigger": marks.values["MSY Btrigger"],
         "points": marks.values,
         "origins": marks.origins,
-        "advised": next((name for name in ("MSY approach", "ICES rule") if name in plans), None),
+        "advised": advised,
+        "risk_of_advised_catch": risk,
         "assumptions": assumptions,
         "warnings": warnings,
     }
@@ -182,6 +188,13 @@ def _within_patience(plans: dict[str, Plan], draws: int, classes: int) -> None:
     within_limit(
         "simulated values", searches * draws * (classes + 4), "Settings 'years' and 'simulations'"
     )
+
+
+def _risk(projection: Projection, aims: list[Aim], marks: Benchmarks) -> float:
+    """Of SSB below Blim after the last aim. A quota is riskier than the F that it came from."""
+    limits = marks.values["Blim"], marks.values["MSY Btrigger"]
+    *_, last = follow(projection, [*aims, _SAME_F], *limits)
+    return float(np.mean(~(last.ssb >= marks.blim)))
 
 
 def _row(

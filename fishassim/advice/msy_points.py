@@ -70,11 +70,13 @@ def simulated_points(
     if not landings[0].max() > 0:
         return {"Fmsy": Point("none: the simulated stock gives no landings")}, pd.DataFrame()
     btrigger = btrigger or _trigger(steady, best, bpa, past_f)
-    triggers = btrigger.estimate * world.blim / np.median(world.blim)
+    # Where each replicate has its own Blim, a trigger that is not set keeps its ratio to that.
+    ratios = np.ones(count) if settings.btrigger else world.blim / np.median(world.blim)
+    triggers = btrigger.estimate * ratios
     ruled = Scan(world.chosen(Management(errors, triggers)), world.blim)
     stick = Scan(world.hockey_stick(exact), world.blim)
-    ruled_grid = yield_curve.risk_grid(ruled, grid, world.limit, 0.3)
-    stick_grid = yield_curve.risk_grid(stick, grid, world.limit, 0.98)
+    ruled_grid = yield_curve.risk_grid(ruled, grid, world.limit, 0.05, 0.3)
+    stick_grid = yield_curve.risk_grid(stick, grid, world.limit, 0.5, 0.98)
     safe = crossing(ruled_grid, ruled.grouped("risk", ruled_grid), 0.05)
     never = f"the risk stays lower up to F = {world.limit:.3g}"
     rising = f"landings still rise at F = {grid[-1]:.3g}"

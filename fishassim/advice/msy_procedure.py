@@ -64,6 +64,8 @@ def make_msy(fit: Fit, settings: MsySettings, seed: int) -> Msy:
     relative = bool(basis.record.get("relative"))
     points = {"Blim": basis.blim, "Bpa": _bpa(fit, basis.blim, settings.bpa, relative)}
     btrigger = Point("as set", settings.btrigger) if settings.btrigger else basis.btrigger
+    if btrigger and not settings.btrigger and btrigger.estimate < points["Bpa"].estimate:
+        btrigger = points["Bpa"]._replace(rule=f"Bpa, which is above {btrigger.rule}")
     points["MSY Btrigger"] = btrigger or Point("Bpa", points["Bpa"].estimate)
     curves = pd.DataFrame()
     if basis.world is not None:
@@ -161,8 +163,7 @@ def _from_own_curve(
     relative = settings.blim is None and "Bmsy" in history.posterior
     if relative:
         bmsy = history.draws("Bmsy")
-        blim, bounds = BLIM_OF_BMSY * bmsy, central(bmsy)
-        bounds[1:] = bounds[1:] if np.ptp(bmsy) else np.nan
+        blim, bounds = BLIM_OF_BMSY * bmsy, central(flat_draws(fit.posterior["posterior"], "Bmsy"))
         basis = _Basis(Point(f"assumed: {BLIM_OF_BMSY} Bmsy", *BLIM_OF_BMSY * bounds))
         basis.btrigger = Point(f"{_TRIGGER_OF_BMSY} Bmsy", *_TRIGGER_OF_BMSY * bounds)
     else:

@@ -6,8 +6,8 @@ import pandas as pd
 from fishassim.advice.forecast import Forecast
 from fishassim.fitting.fit import Fit
 from fishassim.report import plots, references
-from fishassim.report.canvas import TITLES, stock_size, unit
-from fishassim.report.headline import number
+from fishassim.report.canvas import TITLES, stock_size
+from fishassim.report.headline import catch_unit, number
 from fishassim.report.sections import Section, cells, figure
 
 
@@ -26,7 +26,7 @@ def _catch_table(table: pd.DataFrame, year: int) -> pd.DataFrame:
             "SSB change": _percent(table.ssb_change),
             "TAC change": _percent(table.tac_change),
             "advice change": _percent(table.advice_change),
-            "P(SSB < Blim)": _percent(100 * table.p_below_blim, ""),
+            "P(SSB < Blim)": _percent(100 * table.p_below_blim, "").replace("0.0%", "<0.1%"),
             "note": table.note.str.removeprefix("the target ")
             .str.removesuffix(".")
             .where(table.note != ""),
@@ -64,7 +64,7 @@ def catch_sections(fit: Fit) -> list[Section]:
         else _catch_table(advice.catch_table, year)
     )
     tables.append(cells(table, f"Options for {year}", advice.record.get("advised")))
-    caption = f"Medians. Catch is in {unit(fit, 'catch')}. {references.outdated(fit)}"
+    caption = f"Medians. {catch_unit(fit)} {references.outdated(fit)}"
     items = advice.record["assumptions"]
     return [{"title": "Catch options", "caption": caption, "tables": tables, "items": items}]
 
@@ -87,8 +87,9 @@ def reference_sections(fit: Fit) -> list[Section]:
         sections += figure(plot, fit)
     if (advice := fit.forecast) is not None and not references.counts_other_fish(fit):
         if advice.catch_table is not None:
-            sections.append(
-                {"title": "Targets and intervals", "tables": [cells(_targets(advice.options))]}
-            )
+            table = _targets(advice.options)
+            if (table.year == advice.record["advice_year"]).all():  # The catch table has these.
+                table = table.drop(columns=["year", "F", "catch", "next SSB", "P(below Blim)"])
+            sections.append({"title": "Targets and intervals", "tables": [cells(table)]})
         sections.append(_equilibria(advice))
     return sections

@@ -9,8 +9,8 @@ from fishassim.advice.spawners import spawner_draws
 from fishassim.fitting.fit import Fit
 from fishassim.io.runs.stored_draws import flat_draws
 from fishassim.report import references
-from fishassim.report.canvas import TITLES, stock_size, unit, yearly
-from fishassim.report.headline import chance, number
+from fishassim.report.canvas import TITLES, stock_size, yearly
+from fishassim.report.headline import catch_unit, chance, number
 
 _ACCEPTED_RISK = 0.05
 
@@ -108,6 +108,9 @@ def _status(fit: Fit) -> Answer:
         short += f", fished {'above' if over else 'at or below'} {target}"
         tone = "warn" if over and tone == "pass" else tone
         details.append(f"F in {f.year:g} is {f.estimate:.3g}, and {target} {found[target]:.3g}.")
+        own = fit.parameters.set_index("parameter").estimate.get("Fmsy", found[target])
+        if abs(own - found[target]) > 0.01 * own:
+            details.append(f"The model's own Fmsy, as in F / Fmsy below, is {own:.3g}.")
     return Answer(question, tone, short, details)
 
 
@@ -127,7 +130,7 @@ def _advice(fit: Fit) -> list[Answer]:
         reason = "Use fishassim forecast." if fit.forecast is None else reason
         return [Answer(questions[0], "skip", "No advice yet", [reason])]
     record, options = fit.forecast.record, fit.forecast.options.set_index("option")
-    details = [f"By the {row.option}, at F = {row.fbar:.3g}. Catch is in {unit(fit, 'catch')}."]
+    details = [f"By the {row.option}, at F = {row.fbar:.3g}. {catch_unit(fit)}".strip()]
     if row.target == "next_ssb":
         details.append("F is cut further, since the rule would leave the stock below Blim.")
     for key, name in (("tac", "the TAC"), ("last_advice", "the last advice")):
@@ -145,7 +148,10 @@ def _advice(fit: Fit) -> list[Answer]:
         f"It is {chance(options.p_below_blim['no fishing'])} with no fishing, and"
         f" {chance(options.p_below_blim['status quo'])} at status quo.",
     ]
-    risky = "warn" if row.p_below_blim > _ACCEPTED_RISK and not distrusted else tone
+    quota = record.get("risk_of_advised_catch", row.p_below_blim)
+    if chance(quota) != chance(row.p_below_blim):
+        risks.append(f"If that catch is taken whatever F it needs, it is {chance(quota)}.")
+    risky = "warn" if max(row.p_below_blim, quota) > _ACCEPTED_RISK and not distrusted else tone
     return [
         Answer(questions[0], tone, short, details),
         Answer(questions[1], risky, chance(row.p_below_blim).capitalize(), risks),

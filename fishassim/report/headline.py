@@ -20,6 +20,12 @@ def chance(share: float) -> str:
     return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
 
 
+def catch_unit(fit: Fit) -> str:
+    """A sentence, unless the data named no unit."""
+    name = unit(fit, "catch")
+    return "" if name.startswith("units of") else f"Catch is in {name}."
+
+
 def tiles(fit: Fit) -> list[dict[str, str]]:
     """The last year's figures."""
     shown = []

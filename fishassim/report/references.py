@@ -37,7 +37,6 @@ def outdated(fit: Fit) -> str:
         for name, value in fit.msy.estimates.items()
         if name in SETTINGS
         and origins.get(name) != "as set"
-        and not (name == "Blim" and fit.msy.record["relative"])
         and not np.isclose(used.get(name, np.nan), value)
     ]
     return "The forecast is older than the points from msy. Run forecast again." * bool(differs)

@@ -71,7 +71,7 @@ def test_a_schaefer_stock_without_noise_has_its_own_fmsy_and_flim():
         [points[name] for name in ("Fmsy", "MSY", "Bmsy")], own[["Fmsy", "MSY", "Bmsy"]], rtol=0.01
     )
     # Biomass settles at K (1 - F / r), which is 0.3 Bmsy at F = 0.85 r.
-    assert points["Flim"] == pytest.approx(0.85 * own["r"], abs=0.006)
+    assert points["Flim"] == pytest.approx(0.85 * own["r"], abs=0.003)
     assert any("'biology_years' has no effect" in text for text in found.record["warnings"])
 
 

@@ -60,6 +60,15 @@ def test_every_option_meets_its_own_target_or_shows_that_it_cannot(fit, agreed):
     assert table.fbar["MSY approach"] == pytest.approx(0.3 * start / agreed["btrigger"], rel=0.01)
 
 
+def test_the_advised_catch_as_a_quota_has_its_own_risk(fit):
+    blim = 0.8 * fa.forecast(fit, fmsy=0.5, blim=1).catch_table.next_ssb[0]
+    advice = fa.forecast(fit, fmsy=0.5, blim=blim, btrigger=1)
+    row = advice.catch_table.iloc[0]
+    quota = fa.forecast(fit, blim=blim, tac=row.catch).catch_table.set_index("option").p_below_blim
+    assert advice.record["risk_of_advised_catch"] == pytest.approx(quota["TAC unchanged"], abs=0.03)
+    assert advice.record["risk_of_advised_catch"] > row.p_below_blim
+
+
 def test_the_msy_approach_cuts_the_catch_to_reach_blim(fit):
     reach = fa.forecast(fit, fmsy=0.5, blim=1).catch_table.set_index("option").next_ssb
     blim = (reach["Fmsy"] + reach["no fishing"]) / 2
