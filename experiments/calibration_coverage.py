@@ -77,9 +77,8 @@ def calibrate(backbone, table, seed):
     start = {"initial[young]": START[0], "initial[old]": START[1], "initial_cv": 0.2}
     if backbone in ("total-catch", "first-class"):
         start = {"initial[old]": "LogNormal(0, 0.3)"}
-    return fa.calibrate(
-        table, backbone=backbone, priors=PRIORS | start, chains=2, warmup=200, draws=500, seed=seed
-    )
+    settings = {"maturation": "constant", "chains": 2, "warmup": 200, "draws": 500}
+    return fa.calibrate(table, backbone=backbone, priors=PRIORS | start, seed=seed, **settings)
 
 
 def coverage(backbone, stocks):

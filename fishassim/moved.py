@@ -41,7 +41,7 @@ HOMES = {
     "inference.catch_at_age": "families.catch_at_age.problem",
     "inference.continuous": "families.continuous.problem",
     "inference.production": "families.production.problem",
-    "inference.stages": "families.stages.problem",
+    "inference.stages": "families.stages.problem families.stages.fishery",
     "io.advice_schemas": "settings.checks settings.forecast",
     "io.age_groups": "io.stocks.age_groups",
     "io.cells": "io.tables.cells",

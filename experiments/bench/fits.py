@@ -86,7 +86,7 @@ COD_PRIORS = {
 
 
 def cod_by_us():
-    fits = [fa.calibrate("ices-cod", priors=COD_PRIORS) for _ in range(4)]
+    fits = [fa.calibrate("ices-cod", priors=COD_PRIORS, maturation="constant") for _ in range(4)]
     seconds = float(np.median([fit.seconds for fit in fits[1:]]))
     return summarised(our_draws(fits[0], COD_NAMES), seconds) | {"first": fits[0].seconds}
 

@@ -20,7 +20,9 @@ _REACH = 3.0
 
 def profiled(case: Case, asked: list[str] | None) -> list[str]:
     free = [name for name in case.problem.parameters.free if name not in case.priors.steps]
-    for name in set(asked or ()) - set(free):
+    # One that varies by year is profiled by its level.
+    asked = [f"{name}_level" if f"{name}_level" in free else name for name in asked or ()]
+    for name in set(asked) - set(free):
         raise InputError(
             f"Setting 'profile': '{name}' is not an estimated parameter. {suggest(name, free)}"
         )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
+from fishassim.checks.assumptions import assumptions
 from fishassim.checks.checklist import Checklist
 from fishassim.checks.hindcast import hindcast
 from fishassim.checks.jitter import jitter
@@ -42,6 +43,7 @@ _AT_THE_MODE: dict[str, Callable[[Refitter], Finding]] = {
     "jitter": jitter,
     "self-test": self_test,
     "profiles": profiles,
+    "assumptions": assumptions,
     "model": _own,
 }
 _ON_DRAWS: dict[str, Callable[[Refitter], Finding]] = {

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from fishassim.fitting.fit import Fit
     from fishassim.inference.mode import Mode, Point
     from fishassim.inference.problem import Problem
-    from fishassim.inference.sampling import Chains, Progress, SamplerOptions
+    from fishassim.inference.sampling import Chains, Kernel, Progress, SamplerOptions
     from fishassim.models.estimate import Estimate, Estimator
 
 Z95 = 1.959963984540054
@@ -78,6 +78,7 @@ class Case:
         own_states, own_series: further quantities of the problem to report, by year and class or
             by year alone. One catch fleet's are named as in "fbar[A]".
         beside: from a fit's summary and nll, how it compares with a result that came with the data.
+        kernel: the coordinates in which NUTS moves, where whitening at the mode is not enough.
         own_checks: a fit's label, verdict and sentence for each condition of the check `model`.
     """
 
@@ -103,6 +104,7 @@ class Case:
     beside: Callable[["pd.DataFrame", float | None], Trust] = lambda summary, nll: Trust()
     own_checks: Callable[["Fit"], list[tuple[str, str, str]]] | None = None
     sampler: Callable[["Mode", "SamplerOptions", int, "Progress | None"], "Chains"] | None = None
+    kernel: Callable[["Mode"], "Kernel"] | None = None
 
     def natural(self, observations: NDArray) -> NDArray:
         """Observations, or predictions of them, in the units of the data."""

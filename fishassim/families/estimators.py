@@ -98,6 +98,16 @@ ESTIMATORS: dict[str, Entry] = {
         "first-class",
         "The catch of the first class is exact. It gives that class's stock directly.",
     ),
+    "by-class": Entry(
+        _lazy("observers.ByClassObserver"),
+        "observer",
+        ("calibrate",),
+        ("stages",),
+        assumes=(
+            "The likelihood takes each class's catch as exact, which gives each year's recruitment"
+            " and maturation. The stock's intervals allow for errors in catch and survival."
+        ),
+    ),
     "kalman-form": Entry(
         _lazy("observers.KalmanForm", "recruitment_cv"),
         commands=_COMPARED,

@@ -3,7 +3,7 @@
 import abc
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from fishassim.errors import InputError
 from fishassim.families.request import AnyRequest, Data
@@ -17,6 +17,16 @@ if TYPE_CHECKING:
     from fishassim.families.regime import Regime
 
 Settings = Mapping[str, object]
+
+
+class Alternatives(NamedTuple):
+    """Other reasonable assumptions for a fit, by label, and the parameters to follow under them.
+
+    `parameters` maps each name to the one that stands for it in a fit that lacks it.
+    """
+
+    parameters: Mapping[str, str]
+    settings: Mapping[str, Parametric]
 
 
 class Family(abc.ABC):
@@ -59,6 +69,10 @@ class Family(abc.ABC):
     @abc.abstractmethod
     def case(self, request: AnyRequest) -> "Case":
         """The problem, its priors, its labels and its assumptions in words."""
+
+    def alternatives(self, data: Data, settings: Parametric) -> Alternatives | None:
+        """What the check `assumptions` refits under. `settings` are those of a fit's case."""
+        return None
 
     def recruitment_lag(self, data: Data) -> int | None:
         """The years from spawning to recruitment, or None where the model has no such thing."""

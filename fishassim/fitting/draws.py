@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from fishassim.families.case import Case
-from fishassim.fitting.results import DERIVED, STATES, SUMMARY
+from fishassim.fitting.results import DERIVED, STATES, SUMMARY, means_over_years
 
 _SAMPLE = ("chain", "draw")
 
@@ -41,6 +41,7 @@ def state_group(
         *DERIVED,
         *case.own_states,
         *case.own_series,
+        *means_over_years(outputs),
         "MSY",
         "Bmsy",
         "Fmsy",

@@ -26,6 +26,7 @@ from fishassim.inference.sampling import (
     Progress,
     SamplerOptions,
     ess_and_r_hat,
+    sample_carefully,
     sample_direct,
 )
 from fishassim.io.runs.run_folder import plain
@@ -166,6 +167,8 @@ def _run_sampler(case: Case, mode: Mode, seed: int, progress: Progress | None) -
     )
     if case.sampler is not None:
         return case.sampler(mode, options, seed, progress)
+    if case.kernel is not None:
+        return sample_carefully(case.kernel(mode), mode, options, seed, progress)
     if isinstance(case.problem, LatentProblem):
         joint = case.traits.joint_sampler
         return sample_latent(case.problem, mode, options, seed, progress, joint=joint)

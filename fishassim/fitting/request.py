@@ -27,6 +27,7 @@ BUNDLED = {"ices-cod": datasets.ices_cod, "fao-horse-mackerel": datasets.fao_hor
 _PARAMETER = re.compile(
     r"(p\d*|M|q|r|K|shape|ageing|births|predation|initial|sd|power|correlation|degrees_of_freedom"
     r"|m|n|alpha|beta|sd[bfci]|depletion|b_over_bmsy|f_over_fmsy|B|F|bmsy_over_k"
+    r"|(age_|ratio_)?slope|age_memory|mature_recruits|\w+_persistence|p\d+_level"
     r"|outlier_(share|scale)|initial_depletion|recruitment_(mean|alpha|beta|gamma)|index_q"
     r"|\w+_(sd|cv|variance|multiplier|autocorrelation))(\[.*\])?"
 )

@@ -83,14 +83,19 @@ def yearly_tables(case: Case, intervals: Intervals) -> dict[str, pd.DataFrame]:
     return tables | {"fitted": fitted}
 
 
+def means_over_years(outputs: Mapping[str, NDArray]) -> list[str]:
+    """The outputs that stand for one which varies, as p1 does for p1_by_year."""
+    return [name for name in outputs if f"{name}_by_year" in outputs]
+
+
 def scalars(outputs: Mapping[str, NDArray]) -> dict[str, NDArray]:
     """The derived numbers that stand beside the parameters, from outputs by draw.
 
     A model lists any of its own as "derived NAME". Those may depend on its parameters alone.
     """
-    if "MSY" not in outputs:
-        return {}
     own = {k.removeprefix("derived "): v for k, v in outputs.items() if k.startswith("derived ")}
+    if "MSY" not in outputs:
+        return own | {name: outputs[name] for name in means_over_years(outputs)}
     final = {"B/Bmsy": outputs["b_over_bmsy"][..., -1], "F/Fmsy": outputs["f_over_fmsy"][..., -1]}
     return own | {name: outputs[name] for name in ("MSY", "Bmsy", "Fmsy")} | final
 

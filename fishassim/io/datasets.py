@@ -34,10 +34,10 @@ def ices_cod(*, as_published: bool = False, corrections: bool | None = None) -> 
         "catch_in": "weight",
         "maturity": [0.0, 1.0],
         "calibrate": {
-            "backbone": "total-catch",
             "shared_mortality": False,
             "priors": {"p1": "Beta(2, 8)", "M": "LogNormal(log(0.2), 0.4)"},
         },
+        "constant": {"backbone": "total-catch"},
         "observe": {"priors": {"p1": 0.1, "M": 0.2}},
         "caveat": "ICES derived this F from the same catches: catch divided by F is its biomass.",
     }

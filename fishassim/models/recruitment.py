@@ -171,11 +171,11 @@ class Depensatory(Recruitment):
 class CustomRecruitment(Recruitment):
     """`function(spawners, **parameters)`, written with `jax.numpy`."""
 
-    function: Callable[..., Array] = eqx.field(static=True)
+    function: Callable[..., object] = eqx.field(static=True)
     parameters: dict[str, Numbers] = eqx.field(default_factory=dict)
 
     def __call__(self, spawners: Array) -> Array:
-        return self.function(spawners, **self.parameters)
+        return jnp.asarray(self.function(spawners, **self.parameters))
 
 
 CURVES: dict[str, type[Recruitment]] = {

@@ -182,6 +182,10 @@ class StageModel(StateSpaceModel):
     def yearly_rates(self) -> Rates:
         return jax.vmap(self.rates)(jnp.arange(self.steps))
 
+    def yearly_survival(self) -> Series:
+        equation = CATCH_EQUATIONS[self.catch_equation]
+        return equation(self.natural_mortality, self.fishing_mortality, self.season)[0]
+
     def mean_recruits(self, state: Vector, step: Step) -> Scalar:
         """The recruits expected at `step + 1`."""
         spawners = (self.fecundity[step] * state).sum()

@@ -2,7 +2,6 @@
 
 import abc
 from collections.abc import Callable
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -86,7 +85,7 @@ class ContinuousObserver(Estimator):
         model: ContinuousStageModel,
         field: ode.Field,
         start: tuple[Array, ...],
-        scale: Any,
+        scale: Array | float,
         stiff: bool,
         kinks: Vector | None,
     ) -> ode.Solution:

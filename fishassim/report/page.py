@@ -20,6 +20,7 @@ DIAGNOSTICS = [
     plots.retrospective,
     plots.leave_out,
     plots.profiles,
+    plots.assumptions,
     plots.priors,
     plots.chains,
 ]

@@ -1,5 +1,6 @@
 """The reports' figures: `plots.kobe(fit)` is a figure, `plots.kobe.table(fit)` its numbers."""
 
+from fishassim.report.assumptions import assumptions
 from fishassim.report.comparisons import errors, scores, sweep
 from fishassim.report.diagnostics import (
     amplification,
@@ -15,6 +16,7 @@ from fishassim.report.stock import classes, kobe, projections, summary
 
 __all__ = [
     "amplification",
+    "assumptions",
     "chains",
     "classes",
     "errors",

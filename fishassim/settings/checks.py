@@ -16,6 +16,7 @@ CHECKS = (
     "predictive",
     "prior-sensitivity",
     "loo",
+    "assumptions",
     "model",
 )
 USED_BY = {

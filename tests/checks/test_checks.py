@@ -127,7 +127,7 @@ def test_peels_leave_outs_and_jitters_compile_nothing(compilations):
 
 def test_checks_say_where_they_do_not_apply():
     table = fa.check(fa.observe("ices-cod")).table
-    assert table.verdict.tolist() == ["pass"] + ["skip"] * 10
+    assert table.verdict.tolist() == ["pass"] + ["skip"] * 11
     with pytest.raises(fa.InputError, match="Did you mean 'retrospective'"):
         fa.check("anywhere", only="retrospectiv")
 

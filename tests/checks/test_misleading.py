@@ -73,11 +73,11 @@ def test_a_uniform_prior_has_no_weight_to_double():
     np.testing.assert_allclose(list(shifts.values()), 0, atol=1e-9)
 
 
-def test_the_hindcast_carries_the_fitted_autocorrelation(cod_run):
-    assert found(fa.load(cod_run), "hindcast")["verdict"] != "fail"
-    fit = fa.load(cod_run)
+def test_the_hindcast_carries_the_fitted_autocorrelation():
+    fit = fa.calibrate("ices-cod", maturation="constant")
+    assert found(fit, "hindcast")["verdict"] != "fail"
+    with_it = found(fit, "hindcast")["overall"]
     fit.settings["priors"]["catch_autocorrelation"] = 0.0
-    with_it = found(fa.load(cod_run), "hindcast")["overall"]
     without = fa.calibrate(fit.data, settings=fit.settings | {"method": "mode"})
     assert with_it < found(without, "hindcast")["overall"]
 

@@ -42,7 +42,8 @@ def test_a_whole_session(tmp_path):
 
 
 def test_a_poor_chain_gives_status_3_advice_and_its_results(tmp_path):
-    done = command("calibrate", "ices-cod", "--out", tmp_path / "run", "--set", "draws=20")
+    short = ("--set", "draws=20", "--set", "maturation=constant")
+    done = command("calibrate", "ices-cod", "--out", tmp_path / "run", *short)
     assert done.returncode == 3
     assert "Raise draws" in done.stdout
     assert not json.loads((tmp_path / "run" / "run.json").read_text(encoding="utf-8"))["converged"]
@@ -95,6 +96,8 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_stops_at_once(tmp_path):
         tmp_path / "run",
         "--set",
         "draws=100000",
+        "--set",
+        "maturation=constant",
     ]
     with subprocess.Popen(words, stderr=terminal, env=os.environ | {"TERM": "xterm"}) as process:
         os.close(terminal)

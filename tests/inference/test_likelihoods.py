@@ -48,6 +48,7 @@ def at_start(command, source, **settings):
     ("command", "source", "settings"),
     [
         ("calibrate", COD, {}),
+        ("calibrate", COD, {"maturation": "constant"}),
         (
             "calibrate",
             COD.between(1946, 1960),
@@ -62,7 +63,8 @@ def at_start(command, source, **settings):
         (
             "calibrate",
             WITH_EFFORT,
-            {"classes": ["young", "old"], "backbone": "unscented", "recruitment": "shepherd"},
+            {"classes": ["young", "old"], "backbone": "unscented", "recruitment": "shepherd"}
+            | {"maturation": "constant"},
         ),
         ("calibrate", continuous_recovery.fishery(0), continuous_recovery.SETTINGS),
         ("calibrate", schaefer_table(0), {"model": "pella-tomlinson"}),
@@ -125,7 +127,8 @@ def test_changing_units_changes_nothing_but_units(backbone):
         COD, columns={k: v * (1 if k[0] == "f" else 1e6) for k, v in COD.columns.items()}
     )
     small, large = (fa.calibrate(data, backbone=backbone, method="mode") for data in (COD, tonnes))
-    scaled = small.parameters.parameter.str.contains("initial|recruitment").to_numpy()
+    scaled = small.parameters.parameter.str.contains("initial|recruitment_mean").to_numpy()
+    scaled = scaled | ((small.parameters.parameter == "recruitment_sd") & (backbone != "extended"))
     bounds = ["estimate", "lower", "upper"]
     np.testing.assert_allclose(
         large.parameters[bounds],
@@ -139,7 +142,7 @@ def test_changing_units_changes_nothing_but_units(backbone):
 
 
 def test_the_numpyro_model_is_the_posterior_that_we_sample_and_predicts():
-    problem, point = at_start("calibrate", COD)
+    problem, point = at_start("calibrate", COD, maturation="constant")
     values = dict(
         zip(
             problem.parameters.free,
@@ -147,7 +150,7 @@ def test_the_numpyro_model_is_the_posterior_that_we_sample_and_predicts():
             strict=True,
         )
     )
-    model = fa.numpyro_model(COD)
+    model = fa.numpyro_model(COD, maturation="constant")
     density = jax.jit(
         lambda v: (
             log_density(model, (), {}, v)[0]

@@ -1,8 +1,8 @@
 """A stage model's assumptions, in plain words."""
 
-from typing import Any
-
 from fishassim.families.estimators import ESTIMATORS
+from fishassim.families.stages.choice import Choice
+from fishassim.families.stages.settings import Stages
 from fishassim.io.tables.series import CatchSeries
 
 _EQUATIONS = {
@@ -20,8 +20,16 @@ _KALMAN = "Catch is recorded with error, and the first year's stock is uncertain
 
 
 def stage_assumptions(
-    data: CatchSeries, settings: Any, method: str, priors: dict[str, str]
+    data: CatchSeries,
+    settings: Stages,
+    method: str,
+    priors: dict[str, str],
+    choice: Choice | None = None,
+    linked: bool = False,
 ) -> list[str]:
+    """`choice` is None for `observe`. `linked` says whether the priors of M are correlated."""
+    entry, varying = ESTIMATORS[method], choice is not None and choice.varying
+    error = _KALMAN if entry.kind != "observer" else ""
     words = [
         (
             "Every survivor moves up one age each year."
@@ -40,8 +48,14 @@ def stage_assumptions(
             if "effort" in data.columns
             else "F is known, as given in the table."
         ),
-        _KALMAN * (ESTIMATORS[method].kind != "observer") + ESTIMATORS[method].assumes,
+        error.strip() if varying and error else error + entry.assumes,
     ]
+    if choice is not None:
+        words.insert(1, _on_maturation(choice))
+    if varying:
+        words += _on_variation(settings, priors, linked)
+    if getattr(settings, "model_error", False):
+        words.append("The stock's intervals allow that the misfit by class is the model's error.")
     if settings.catch_in == "weight" and data.by_class("weight") is None:
         words.append(
             "The stock is in weight and has no growth: a fish keeps its weight as it ages."
@@ -53,15 +67,15 @@ def stage_assumptions(
             if curve == "constant"
             else f"a {getattr(curve, '__name__', curve)} curve"
         )
-        words.append(
-            f"Recruitment is {settings.recruitment_noise} about {about}, independent between years."
-        )
+        persists = priors.get("recruitment_persistence", "0.0") != "0.0"
+        years = "and autocorrelated" if persists else "independent between years"
+        words.append(f"Recruitment is {settings.recruitment_noise} about {about}, {years}.")
         if curve != "constant" and settings.maturity is None:
             words.append("No maturity was given, so every class counts as spawners.")
     if "catch_autocorrelation" in priors:
-        shape = "Student-t" if settings.errors == "student-t" else "normal"
-        linked = "independent" if priors["catch_autocorrelation"] == "0.0" else "autocorrelated"
-        words.append(f"Relative errors in catch are {shape}, and {linked} from year to year.")
+        shape = "Student-t" if "degrees_of_freedom" in priors else "normal"
+        errors = "independent" if priors["catch_autocorrelation"] == "0.0" else "autocorrelated"
+        words.append(f"Relative errors in catch are {shape}, and {errors} from year to year.")
     if "p1_drift_sd" in priors:
         words.append(
             "p1 follows a random walk on the logit scale, turning about every five years. The p1"
@@ -82,3 +96,40 @@ def stage_assumptions(
             " here. " + data.defaults.get("caveat", "")
         )
     return words
+
+
+def _on_maturation(choice: Choice) -> str:
+    if not choice.varying:
+        return f"The model has constant maturation, since {choice.reason}."
+    return (
+        f"Maturation varies, since {choice.reason}: it drifts, has yearly noise, and falls when"
+        " newcomers make a stage younger. p1 is its mean over years, and a prior on p1 is put on"
+        " p1_level, about which it varies."
+    )
+
+
+def _on_variation(settings: Stages, priors: dict[str, str], linked: bool) -> list[str]:
+    shape = "log-Student-t" if "degrees_of_freedom" in priors else "lognormal"
+    words = [
+        f"Survival is noisy. Errors in catch are {shape}, in part shared by the classes and years."
+    ] * (settings.uses != "by-class")
+    if "M" in priors:
+        words.append("All stages share one M. If the young die faster, set shared_mortality=false.")
+    return words + ["The priors of the stages' M are correlated."] * linked
+
+
+def idle_settings(data: CatchSeries, settings: Stages, priors: dict[str, str]) -> dict[str, str]:
+    """The settings that have no effect on these data, each with the reason."""
+    idle = {}
+    if data.by_class("m") is not None:
+        idle["shared_mortality"] = "the table gives M"
+    weighed = data.by_class("weight") is not None or settings.catch_in == "weight"
+    if not weighed and (settings.recruitment == "constant" or "recruitment_sd" not in priors):
+        idle["maturity"] = "there are no weights for a spawning biomass, and no curve"
+    if "degrees_of_freedom" in priors and not any(
+        name.startswith(("catch_sd", "index_sd")) for name in priors
+    ):
+        idle["errors"] = "with total catch alone the observer leaves no error"
+    if getattr(settings, "model_error", False) is None:
+        idle["model_error"] = "it is for total-catch and first-class, with catch by class"
+    return idle

@@ -1,9 +1,9 @@
-"""The discrete stage model for a table: its parameters, their defaults and its likelihood."""
+"""The discrete stage model for a table: its known side, its likelihood and its labels."""
 
 import dataclasses
 import functools
 import inspect
-from typing import Any
+from collections.abc import Mapping
 
 import jax
 import numpy as np
@@ -14,27 +14,30 @@ from fishassim.errors import InputError
 from fishassim.families.case import Case, Traits, without_zeros
 from fishassim.families.effort import fishing_table
 from fishassim.families.estimators import ESTIMATORS
-from fishassim.families.priors import Slot, chosen, lognormal, resolve, typical
+from fishassim.families.priors import Resolved, Slot, family, lognormal, resolve, typical
 from fishassim.families.request import Request
+from fishassim.families.stages import covariates
 from fishassim.families.stages import data as stage_data
-from fishassim.families.stages.assumptions import stage_assumptions
-from fishassim.families.stages.problem import (
-    ObserverProblem,
-    StageFilterProblem,
-    StageFishery,
-    StageLayout,
-)
-from fishassim.families.stages.settings import Stages
+from fishassim.families.stages import slots as stage_slots
+from fishassim.families.stages.assumptions import idle_settings, stage_assumptions
+from fishassim.families.stages.choice import Choice, choose
+from fishassim.families.stages.fishery import Names, StageFishery, StageLayout
+from fishassim.families.stages.linked_mortality import LinkedMortality, mortality_priors
+from fishassim.families.stages.problem import ObserverProblem, StageFilterProblem
+from fishassim.families.stages.sampler import StraightenedKernel
+from fishassim.families.stages.settings import CalibrateStages, Stages
 from fishassim.families.stages.trust import NOISY, discrete_trust
+from fishassim.families.stages.varying import ByClassProblem, VaryingProblem
 from fishassim.families.trust import smoothed
-from fishassim.filters import KalmanFilter
+from fishassim.filters import ExtendedKalmanFilter, KalmanFilter
 from fishassim.inference.mode import Point
-from fishassim.inference.parameters import CORRELATION, REAL, UNIT, Values
+from fishassim.inference.parameters import CORRELATION, REAL, UNIT
 from fishassim.io.tables.series import CatchSeries
+from fishassim.models.arrays import Scalar, Vector
+from fishassim.models.estimate import Estimator
 from fishassim.models.recruitment import CURVES
-from fishassim.observers import UnknownInputObserver
+from fishassim.observers import ByClassObserver, UnknownInputObserver
 from fishassim.observers.convergence import amplification, noise_gain
-from fishassim.observers.kalman_form import stock_per_recruit, typical_recruitment
 
 _DRIFT_YEARS = 5
 _NEAR_ZERO = (
@@ -42,13 +45,19 @@ _NEAR_ZERO = (
     " backbone=extended."
 )
 _NEGATIVE = "With an observer the implied stock may be negative each time: try backbone=extended."
+_IMPOSSIBLE = (
+    "The by-class observer takes catch as exact, which may imply negative recruitment or a p"
+    " outside 0 to 1: try backbone=extended."
+)
 
 
 def stage_case(request: Request[CatchSeries, Stages]) -> Case:
-    data, calibrating, method = request.data, request.command == "calibrate", request.settings.uses
-    settings = stage_data.settled(data, request.settings, method)
-    estimator, warnings = ESTIMATORS[method].build(), list[str]()
-    observer = ESTIMATORS[method].kind == "observer"
+    data, asked, warnings = request.data, request.settings, list[str]()
+    choice = choose(data, asked) if isinstance(asked, CalibrateStages) else None
+    calibrating, varying = choice is not None, choice is not None and choice.varying
+    settings, method = _settled(data, asked, choice), asked.uses
+    estimator = ESTIMATORS[method].build()
+    observer = isinstance(estimator, UnknownInputObserver)
     if isinstance(estimator, KalmanFilter) and settings.recruitment != "constant":
         raise InputError(
             f"'{method}' is linear, so it takes no recruitment curve. Use 'extended' with a curve."
@@ -58,53 +67,42 @@ def stage_case(request: Request[CatchSeries, Stages]) -> Case:
         data = dataclasses.replace(
             data, columns={k: v for k, v in data.columns.items() if not k.startswith("index_")}
         )
-    fishery, slots = _fishery(data, settings, calibrating, warnings)
-    observations, series = _observations(data, observer and calibrating, warnings)
-    rough = {name: typical(name, slot, settings.priors) for name, slot in slots.items()}
-    if observer:
-        first = rough[fishery.layout.catchability[0] or ""] if fishery.layout.catchability else 1.0
-        stage_data.check_observer_data(
-            data, method, fishery.fishing[:, 0] * first * rough["f_multiplier"]
+    fishery, slots = _fishery(data, settings, calibrating, varying, warnings)
+    wanted = settings.covariates if isinstance(settings, CalibrateStages) else {}
+    acting = covariates.prepared(data, wanted, settings.labels, any(fishery.layout.maturation))
+    if acting.covariates is not None:
+        fishery, slots = (
+            _with_covariates(fishery, acting.covariates),
+            slots | acting.covariates.slots,
         )
-    scales = _scales(fishery, rough, observations)
-    slots |= _start_slots(data, settings, scales, observer, calibrating)
-    if calibrating or not observer:
-        slots |= _recruitment_slots(settings, fishery.layout, scales, calibrating)
-        slots |= _error_slots(data, settings, scales, observer, calibrating)
+    observations, series = _observations(data, varying or (observer and calibrating), warnings)
+    given = settings.priors
+    given = stage_slots.on_levels(given, len(settings.labels)) if varying else given
+    slots |= _other_slots(data, settings, estimator, fishery, slots, given, observations)
     if not calibrating:
-        warnings += _assumed_values(slots, settings.priors)
-    priors = resolve(slots, settings.priors)
+        warnings += stage_slots.assumed_values(slots, given)
+    priors = resolve(slots, given)
+    linked = varying and len(set(fishery.layout.mortality)) > 1 and "M" not in map(family, given)
+    if linked:
+        parameters = LinkedMortality(priors.parameters, fishery.layout.mortality)
+        priors = dataclasses.replace(priors, parameters=parameters)
     initial = tuple(name if name in slots else None for name in fishery.layout.initial)
     fishery = dataclasses.replace(fishery, layout=fishery.layout._replace(initial=initial))
-    problem: ObserverProblem | StageFilterProblem
-    if observer and isinstance(estimator, UnknownInputObserver):
-        problem = ObserverProblem(priors.parameters, observations, fishery, estimator.uses)
+    problem = _problem(settings, priors, observations, fishery, estimator)
+    if isinstance(problem, ObserverProblem):
         estimator = problem.observer
-    else:
-        correlated = any(
-            priors.texts.get(f"{kind}_autocorrelation", "0.0") != "0.0"
-            for kind in ("catch", "index")
-        )
-        problem = StageFilterProblem(
-            priors.parameters, observations, estimator, fishery, correlated
-        )
-    unit = data.unit or ("weight" if settings.catch_in == "weight" else "numbers")
-    converted = data.by_class("weight") is not None
-    units = {
-        "catch": unit,
-        "biomass": unit if settings.catch_in == "weight" else f"{unit} × weight",
-        "abundance": f"{unit} / weight" if converted and settings.catch_in == "weight" else unit,
-    }
+    cures = (_NEAR_ZERO, _NEGATIVE) if observer else (_IMPOSSIBLE * (method == "by-class"),) * 2
     case = Case(
         problem,
         priors,
         settings,
         data.years,
-        tuple(settings.classes),
+        tuple(settings.labels),
         series,
-        units | {"recruitment": units[fishery.layout.stock]},
-        stage_assumptions(data, settings, method, priors.texts),
-        warnings,
+        _units(data, settings, fishery.layout),
+        stage_assumptions(data, settings, method, priors.texts, choice, linked)
+        + acting.assumptions,
+        warnings + acting.warnings,
         review=(
             functools.partial(_unstable_observer, problem)
             if isinstance(problem, ObserverProblem) and problem.uses == "total"
@@ -114,29 +112,132 @@ def stage_case(request: Request[CatchSeries, Stages]) -> Case:
             # An observer takes the first year as given, so to be comparable all do.
             given_years=1,
             fishing_known=True,
-            divergence_cure=_NEAR_ZERO if observer else "",
-            start_cure=_NEGATIVE if observer else "",
+            divergence_cure=cures[0],
+            start_cure=cures[1],
         ),
         estimator=smoothed(method, estimator, getattr(settings, "smooth", False)),
+        kernel=functools.partial(StraightenedKernel.about, problem) if varying else None,
+        own_series=tuple(f"p{i}_by_year" for i in range(2, len(settings.labels))),
+        idle=idle_settings(data, settings, priors.texts),
     )
     if not observer:
         return case
     return dataclasses.replace(case, judge=functools.partial(discrete_trust, case, data))
 
 
+def _settled(data: CatchSeries, asked: Stages, choice: Choice | None) -> Stages:
+    settings = stage_data.settled(data, asked, asked.uses, choice is not None and choice.varying)
+    if choice is None or not isinstance(asked, CalibrateStages):
+        return settings
+    widened = asked.maturation != "constant" if asked.model_error is None else asked.model_error
+    return settings.model_copy(
+        update={
+            "maturation": "varying" if choice.varying else "constant",
+            "model_error": widened if _is_widened(data, settings) else None,
+        }
+    )
+
+
+def _is_widened(data: CatchSeries, settings: Stages) -> bool:
+    """Whether this is an observer whose misfit by class can show the model's error."""
+    by_class = data.by_class("catch") is not None and len(settings.labels) > 1
+    return by_class and settings.uses in ("total-catch", "first-class")
+
+
+def _with_covariates(fishery: StageFishery, acting: covariates.Covariates) -> StageFishery:
+    moving = fishery.layout.moving or any(name.endswith(":p1]") for name in acting.slopes)
+    layout = fishery.layout._replace(moving=moving)
+    return dataclasses.replace(fishery, layout=layout, covariates=acting)
+
+
+def _other_slots(
+    data: CatchSeries,
+    settings: Stages,
+    estimator: Estimator,
+    fishery: StageFishery,
+    rates: Mapping[str, Slot],
+    given: Mapping[str, object],
+    observations: NDArray,
+) -> dict[str, Slot]:
+    """The start, recruitment and the errors, whose scales follow from the rates."""
+    layout, calibrating = fishery.layout, isinstance(settings, CalibrateStages)
+    observer, exact = (isinstance(estimator, k) for k in (UnknownInputObserver, ByClassObserver))
+    rough = {name: typical(name, slot, given) for name, slot in rates.items()}
+    if observer:
+        first = rough[layout.catchability[0] or ""] if layout.catchability else 1.0
+        fishing = np.asarray(fishery.fishing)[:, 0] * first * rough["f_multiplier"]
+        stage_data.check_observer_data(data, settings.uses, fishing)
+    if exact:
+        stage_data.check_by_class_data(data)
+    scales = stage_slots.scales_of(fishery, rough, observations)
+    slots = stage_slots.start_slots(data, settings, scales, observer, calibrating)
+    if observer and not calibrating:
+        return slots
+    slots |= stage_slots.recruitment_slots(settings, layout, scales, calibrating)
+    if layout.varying:
+        slots |= stage_slots.variation_slots(layout, exact)
+    else:
+        slots |= stage_slots.error_slots(data, settings, observer, calibrating)
+    slots |= stage_slots.index_slots(data, scales, calibrating)
+    if calibrating and data.indices and not layout.varying:
+        slots["index_autocorrelation"] = Slot(0.0, CORRELATION)
+    if getattr(settings, "errors", "") == "student-t":
+        slots["degrees_of_freedom"] = Slot(4.0)
+    return slots
+
+
+def _problem(
+    settings: Stages,
+    priors: Resolved,
+    observations: NDArray,
+    fishery: StageFishery,
+    estimator: Estimator,
+) -> ObserverProblem | StageFilterProblem | VaryingProblem:
+    known = priors.parameters, observations
+    if isinstance(estimator, UnknownInputObserver):
+        widened = bool(getattr(settings, "model_error", False))
+        return ObserverProblem(*known, fishery, estimator.uses, widened)
+    if isinstance(estimator, ByClassObserver):
+        return ByClassProblem(*known, ExtendedKalmanFilter(iterations=2), fishery)
+    if fishery.layout.varying:
+        if isinstance(estimator, ExtendedKalmanFilter) and settings.uses in (
+            "extended",
+            "iterated",
+        ):
+            # A year's recruits and maturation are too far from their means to linearise there.
+            estimator = ExtendedKalmanFilter(iterations=estimator.iterations + 1)
+        return VaryingProblem(*known, estimator, fishery)
+    correlated = any(
+        priors.texts.get(f"{kind}_autocorrelation", "0.0") != "0.0" for kind in ("catch", "index")
+    )
+    return StageFilterProblem(*known, estimator, fishery, correlated)
+
+
+def _units(data: CatchSeries, settings: Stages, layout: StageLayout) -> dict[str, str]:
+    unit = data.unit or ("weight" if settings.catch_in == "weight" else "numbers")
+    converted = data.by_class("weight") is not None
+    units = {
+        "catch": unit,
+        "biomass": unit if settings.catch_in == "weight" else f"{unit} × weight",
+        "abundance": f"{unit} / weight" if converted and settings.catch_in == "weight" else unit,
+    }
+    return units | {"recruitment": units[layout.stock]}
+
+
 def _fishery(
-    data: CatchSeries, settings: Any, calibrating: bool, warnings: list[str]
+    data: CatchSeries, settings: Stages, calibrating: bool, varying: bool, warnings: list[str]
 ) -> tuple[StageFishery, dict[str, Slot]]:
     """The known side of the model, and the parameters of its rates."""
-    classes, years = settings.classes, len(data.years)
+    classes, years = settings.labels, len(data.years)
     fishing = fishing_table(data, len(classes), warnings)
     mortality, maturation, weight = (
         stage_data.complete(data, name) for name in ("m", "p", "weight")
     )
-    slots, p_names = dict[str, Slot](), [None] * (len(classes) - 1)
+    slots = dict[str, Slot]()
+    p_names: Names = (None,) * (len(classes) - 1)
     if settings.structure == "stages" and maturation is None:
-        p_names = [f"p{i}" for i in range(1, len(classes))]  # type: ignore[misc]
-        slots |= dict.fromkeys(p_names, Slot("Beta(2, 2)" if calibrating else 0.5, UNIT))  # type: ignore[arg-type]
+        p_names = tuple(f"p{i}" + "_level" * varying for i in range(1, len(classes)))
+        slots |= dict.fromkeys(map(str, p_names), Slot("Beta(2, 2)" if calibrating else 0.5, UNIT))
     drift = []
     if getattr(settings, "drift", False):
         if "p1" not in slots:
@@ -154,6 +255,9 @@ def _fishery(
         m_names = ["M" if settings.shared_mortality else f"M[{label}]" for label in classes]
         slot = Slot(lognormal(0.2, 0.5) if calibrating else 0.2)
     slots |= dict.fromkeys(m_names, slot)
+    if varying and len(set(m_names)) > 1:
+        priors = zip(m_names, *mortality_priors(len(classes)), strict=True)
+        slots |= {name: Slot(lognormal(median, float(sd))) for name, median, sd in priors}
     q_names = [f"q[{label}]" for label in classes] if "effort" in data.columns else []
     guess = 0.3 / fishing.mean()
     slots |= dict.fromkeys(q_names, Slot(lognormal(guess, 1) if calibrating else guess))
@@ -170,9 +274,11 @@ def _fishery(
         if callable(curve)
         else _curve_arguments(curve)
     )
+    by_class = data.by_class("catch") is not None
+    errors = tuple(f"catch_sd[{label}]" for label in classes) if by_class else ("catch_sd",)
     layout = StageLayout(
         mortality=tuple(m_names),
-        maturation=tuple(p_names),
+        maturation=p_names,
         drift=tuple(drift),
         catchability=tuple(q_names),
         initial=tuple(f"initial[{label}]" for label in classes),
@@ -180,11 +286,13 @@ def _fishery(
         index_sd=tuple(f"index_sd[{name}]" for name in data.indices),
         curve=curve,
         curve_arguments=tuple(arguments),
-        recruitment_noise=settings.recruitment_noise,
+        recruitment_noise=str(settings.recruitment_noise),
         catch_equation=settings.catch_equation,
         plus_group=settings.plus_group,
-        observed="total" if data.by_class("catch") is None else "by-class",
+        observed="by-class" if by_class else "total",
         stock="biomass" if by_weight and weight is None else "abundance",
+        catch_sd=errors if varying else (),
+        moving=bool(drift),
     )
     ones = np.ones((years, len(classes)))
     fishery = StageFishery(
@@ -212,9 +320,7 @@ def _observations(
     labels = data.classes if catch is not None else ("total",)
     catch = data.total_catch[:, None] if catch is None else catch
     if logarithmic and (zeros := int((catch == 0).sum())):
-        warnings.append(
-            f"{zeros} catches of zero have no logarithm, and give no residual by class."
-        )
+        warnings.append(f"{zeros} catches of zero have no logarithm, and give no residual.")
     indices = [without_zeros(v, f"Index '{name}'", warnings) for name, v in data.indices.items()]
     series = [("catch", label) for label in labels] + [
         (f"index {name}", "") for name in data.indices
@@ -222,133 +328,12 @@ def _observations(
     return np.column_stack([catch, *indices]), tuple(series)
 
 
-@functools.partial(runtime.jit_quickly, static_argnames="names")
-@traces.kept
-def _steady_stock(
-    fishery: StageFishery, names: tuple[str, ...], vector: Any, observations: Any
-) -> Any:
-    model = fishery.model(Values(names, vector))
-    recruits = typical_recruitment(model, observations)
-    stock = recruits * stock_per_recruit(model)
-    spawners = model.fecundity.mean(axis=0) @ stock
-    return {
-        "recruits": recruits,
-        "stock": stock,
-        "spawners": spawners,
-        "caught": model.rates(0).caught,
-    }
-
-
-def _scales(
-    fishery: StageFishery, rough: dict[str, float], observations: NDArray
-) -> dict[str, Any]:
-    """The sizes that the catches suggest. Default priors use them, so units do not matter."""
-    layout = fishery.layout
-    unknown = (*layout.initial, *layout.index_catchability, *layout.index_sd)
-    values = dict.fromkeys(map(str, unknown), 1.0) | rough
-    scales = jax.device_get(
-        _steady_stock(fishery, tuple(values), np.array(list(values.values())), observations)
-    )
-    if not 0 < scales["recruits"] < np.inf:
-        raise InputError(
-            "At these values of M, p, q and F no recruit is ever caught, or none ever dies. Check"
-            " them."
-        )
-    # An empty class still needs a positive scale.
-    start = np.maximum(scales["stock"], 1e-3 * scales["recruits"])
-    if layout.observed == "by-class":
-        first = observations[0, : len(start)]
-        implied = (first > 0) & (scales["caught"] > 0)
-        start = np.where(implied, first / np.where(implied, scales["caught"], 1.0), start)
-    return scales | {"start": start, "indexed": fishery.index_rows @ scales["stock"]}
-
-
-def _start_slots(
-    data: CatchSeries, settings: Any, scales: dict[str, Any], observer: bool, calibrating: bool
-) -> dict[str, Slot]:
-    """An observer solves the first catch for class 1. A filter integrates the whole start out."""
-    start, reference = scales["start"], data.by_class("reference")
-    if not calibrating and reference is not None:
-        start = np.where(np.isfinite(reference[0]), reference[0], start)
-    slots = {
-        f"initial[{label}]": Slot(lognormal(value, 1) if observer and calibrating else float(value))
-        for label, value in list(zip(settings.classes, start, strict=True))[observer:]
-    }
-    return slots if observer else slots | {"initial_cv": Slot(1.0)}
-
-
-def _recruitment_slots(
-    settings: Any, layout: StageLayout, scales: dict[str, Any], calibrating: bool
-) -> dict[str, Slot]:
-    recruits, spawners, curve = (
-        float(scales["recruits"]),
-        float(scales["spawners"]),
-        settings.recruitment,
-    )
-    squared = 2 if curve == "depensatory" else 1
-    slope = recruits / max(spawners, 1e-300) ** squared
-    defaults: dict[str, Any] = {
-        "mean": lognormal(recruits, 1) if calibrating else recruits,
-        "alpha": lognormal(2 * slope, 1.5),
-        "beta": lognormal(
-            (0.3 if curve == "deriso-schnute" else 1) / max(spawners, 1e-300) ** squared, 1.5
-        ),
-        "gamma": lognormal(1, 0.3),
-    }
-    if curve == "power":
-        defaults |= {
-            "alpha": lognormal(recruits / spawners**0.5, 1 + abs(np.log(spawners)) / 3),
-            "beta": "Beta(2, 2)",
-        }
-    if callable(curve) or (not calibrating and curve != "constant"):
-        defaults = {}
-    slots = {f"recruitment_{name}": Slot(defaults.get(name)) for name in layout.curve_arguments}
-    spread = recruits if settings.recruitment_noise == "normal" else 1.0
-    return slots | {"recruitment_sd": Slot(f"HalfNormal({spread!r})" if calibrating else spread)}
-
-
-def _error_slots(
-    data: CatchSeries, settings: Any, scales: dict[str, Any], observer: bool, calibrating: bool
-) -> dict[str, Slot]:
-    slots, by_class = {}, data.by_class("catch") is not None and len(settings.classes) > 1
-    if by_class or not observer:
-        slots["catch_sd"] = Slot("HalfNormal(0.5)" if calibrating else 0.1)
-    if calibrating and slots:
-        slots["catch_autocorrelation"] = Slot("Uniform(-1, 1)" if by_class else 0.0, CORRELATION)
-    if not observer:
-        slots["survival_cv"] = Slot(0.0)
-    for (name, index), stock in zip(data.indices.items(), scales["indexed"], strict=True):
-        if not (index > 0).any():
-            raise InputError(f"index_{name} has no positive value. Remove the column.")
-        ratio = float(index[index > 0].mean() / stock)
-        slots[f"index_q[{name}]"] = Slot(lognormal(ratio, 2) if calibrating else None)
-        slots[f"index_sd[{name}]"] = Slot("HalfNormal(0.5)" if calibrating else 0.2)
-    if calibrating and data.indices:
-        slots["index_autocorrelation"] = Slot(0.0, CORRELATION)
-    if getattr(settings, "errors", "") == "student-t":
-        slots["degrees_of_freedom"] = Slot(4.0)
-    return slots
-
-
-def _assumed_values(slots: dict[str, Slot], given: dict[str, Any]) -> list[str]:
-    assumed = [
-        f"{name} = {slot.default:.3g}"
-        for name, slot in slots.items()
-        if slot.default
-        and chosen(name, given) is None
-        and "multiplier" not in name
-        and "initial" not in name
-    ]
-    advice = "Set them, or estimate them with `calibrate`."
-    return [f"Assumed, since no value was given: {', '.join(assumed)}. {advice}"] if assumed else []
-
-
 @runtime.jit_quickly
 @traces.kept
-def _error_growth(problem: ObserverProblem, position: Any) -> tuple[Any, Any]:
+def _error_growth(problem: ObserverProblem, position: Vector) -> tuple[Scalar, Scalar]:
     model, observer = problem.model(problem.parameters.values(position)), problem.observer
     return amplification(model, observer)[-1], jax.numpy.nanmax(
-        noise_gain(model, observer, problem.observations)
+        noise_gain(model, observer, problem.observed)
     )
 
 

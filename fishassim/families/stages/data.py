@@ -1,17 +1,17 @@
 """Checking a table against the stage model's settings, and turning it into arrays."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from fishassim.errors import InputError, listed, suggest
 from fishassim.families.estimators import ESTIMATORS
+from fishassim.families.stages.choice import structure_of
+from fishassim.families.stages.settings import Stages
 from fishassim.io.tables.classes import ages_of
 from fishassim.io.tables.series import CatchSeries
 
 
-def settled(data: CatchSeries, settings: Any, method: str) -> Any:
+def settled(data: CatchSeries, settings: Stages, method: str, varying: bool = False) -> Stages:
     """The settings with the defaults that depend on the data filled in."""
     if data.years.dtype.kind == "f":
         raise InputError(
@@ -29,7 +29,7 @@ def settled(data: CatchSeries, settings: Any, method: str) -> Any:
             f" {listed(list(data.classes))}."
         )
     ages = ages_of(classes)
-    structure = settings.structure or ("ages" if ages and data.by_class("p") is None else "stages")
+    structure = structure_of(data, classes, settings.structure)
     if structure == "ages" and ages and np.any(np.diff(ages) != 1):
         raise InputError(
             f"The ages {listed(ages)} are not consecutive. Add those between, or set"
@@ -47,8 +47,10 @@ def settled(data: CatchSeries, settings: Any, method: str) -> Any:
         raise InputError(
             "M is given by class, but shared_mortality is true. Give M alone, or set it false."
         )
-    positive = ESTIMATORS[method].kind == "sampling" or (
-        structure == "ages" and method == "first-class"
+    positive = (
+        varying
+        or ESTIMATORS[method].kind == "sampling"
+        or (structure == "ages" and method == "first-class")
     )
     return settings.model_copy(
         update={
@@ -104,24 +106,34 @@ def check_observer_data(data: CatchSeries, method: str, first_fishing: NDArray) 
             )
 
 
-def index_rows(data: CatchSeries, settings: Any) -> NDArray:
+def check_by_class_data(data: CatchSeries) -> None:
+    cure = "Use backbone=extended, which does not."
+    if (catch := data.by_class("catch")) is None:
+        raise InputError(f"The by-class observer needs catch_CLASS columns. {cure}")
+    if len(years := data.years[~(catch > 0).all(axis=1)]):
+        raise InputError(
+            f"A class's catch is missing or zero in {listed(years.tolist())}. The by-class observer"
+            f" needs each class's catch in every year. {cure}"
+        )
+
+
+def index_rows(data: CatchSeries, settings: Stages) -> NDArray:
     """For each index, 1 on the classes that it counts: those set, its namesake, or all."""
+    classes = settings.labels
     for name, labels in settings.index_classes.items():
         if name not in data.indices:
             raise InputError(
                 f"Setting 'index_classes': there is no index '{name}'."
                 f" {suggest(name, data.indices)}"
             )
-        for label in set(labels) - set(settings.classes):
+        for label in set(labels) - set(classes):
             raise InputError(
-                f"Setting 'index_classes': there is no class '{label}'."
-                f" {suggest(label, settings.classes)}"
+                f"Setting 'index_classes': there is no class '{label}'. {suggest(label, classes)}"
             )
     counted = [
-        settings.index_classes.get(name)
-        or ([name] if name in settings.classes else settings.classes)
+        settings.index_classes.get(name) or ([name] if name in classes else classes)
         for name in data.indices
     ]
-    return np.array([np.isin(settings.classes, labels) for labels in counted], float).reshape(
-        -1, len(settings.classes)
+    return np.array([np.isin(classes, labels) for labels in counted], float).reshape(
+        -1, len(classes)
     )

@@ -13,6 +13,7 @@ from fishassim.errors import InputError
 from fishassim.families.future import Futures, History, Outlook
 from fishassim.families.regime import Regime
 from fishassim.families.stages.problem import ObserverProblem, StageFilterProblem
+from fishassim.families.stages.varying import VaryingProblem
 from fishassim.families.structured import (
     StructuredFuture,
     structured_shocks,
@@ -41,21 +42,24 @@ class StageFuture(StructuredFuture):
 
 @jax.jit
 def regimes(
-    problem: ObserverProblem | StageFilterProblem,
+    problem: ObserverProblem | StageFilterProblem | VaryingProblem,
     positions: Array,
     fishing: Array,
     years: Vector,
     catch_years: Vector,
+    maturation: Array | None = None,
 ) -> Regime:
-    """A regime for each position, with `fishing` its F by class. The last two weight the years."""
+    """A regime for each position, with `fishing` its F by class. `years` and `catch_years` are
+    weights. `maturation` is each position's table of p, where the parameters do not give it.
+    """
 
-    def one(position: Vector, fishing: Vector) -> Regime:
+    def one(position: Vector, fishing: Vector, maturation: Array | None) -> Regime:
         stages = problem.fishery.model(problem.parameters.values(position))
         zeros = jnp.zeros_like(fishing)
         return Regime(
             fishing / fishing.mean(),
             years @ stages.natural_mortality,
-            years @ stages.maturation,
+            years @ (stages.maturation if maturation is None else maturation),
             stages.season,
             years @ stages.fecundity,
             catch_years @ stages.catch_weight,
@@ -67,7 +71,7 @@ def regimes(
             stages.plus_group,
         )
 
-    return jax.vmap(one)(positions, fishing)
+    return jax.vmap(one)(positions, fishing, maturation)
 
 
 def futures(history: History, outlook: Outlook) -> Futures:

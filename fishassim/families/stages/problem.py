@@ -1,141 +1,21 @@
 """The discrete stage model as a fitting problem, with an observer or a filter as its likelihood."""
 
-from typing import Any, NamedTuple
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array
 
+from fishassim.families.stages.fishery import StageFishery
 from fishassim.filters.kalman import KalmanFilter, linearised
 from fishassim.inference.parameters import Values
 from fishassim.inference.problem import DirectProblem, FilterProblem, Outputs, standard_log_density
 from fishassim.models.arrays import Key, Series, Step, Vector, safe_log
-from fishassim.models.recruitment import CURVES, CustomRecruitment, Recruitment
 from fishassim.models.stages import StageModel
 from fishassim.models.state_space import Gaussian, StateSpaceModel, simulate
 from fishassim.observers.discrete import UnknownInputObserver
 from fishassim.observers.kalman_form import implied_recruitment
 
-Names = tuple[str | None, ...]
-
-
-class StageLayout(NamedTuple):
-    """Which parameter goes where. None, or an empty tuple, means that the data give the value."""
-
-    mortality: Names
-    maturation: Names
-    drift: Names
-    catchability: Names
-    initial: Names
-    index_catchability: Names
-    index_sd: Names
-    curve: Any
-    curve_arguments: tuple[str, ...]
-    recruitment_noise: str
-    catch_equation: str
-    plus_group: bool
-    observed: str
-    stock: str
-
-
-class StageFishery(eqx.Module):
-    """The known side of a stage model. Tables are years by classes.
-
-    `fishing` is F, or effort repeated for each class where the layout names catchabilities.
-    `weight` turns the state into biomass, and `maturity` marks the spawners; either may be None.
-    """
-
-    layout: StageLayout = eqx.field(static=True)
-    fishing: Any
-    mortality: Any
-    maturation: Any
-    season: Any
-    catch_weight: Any
-    weight: Any
-    maturity: Any
-    index_rows: Any
-
-    def model(self, values: Values) -> StageModel:
-        layout = self.layout
-        fishing = self.fishing * values["f_multiplier"]
-        if layout.catchability:
-            fishing *= values.stack(layout.catchability)[None, :]
-        maturation = self.maturation * values.stack(layout.maturation, 1.0)[None, :]
-        if layout.drift:
-            knots = np.linspace(0, len(fishing) - 1, len(layout.drift) + 1)
-            steps = values.stack(layout.drift) * values["p1_drift_sd"] * np.sqrt(knots[1])
-            walk = (
-                np.clip(np.subtract.outer(np.arange(len(fishing)), knots[:-1]) / knots[1], 0, 1)
-                @ steps
-            )
-            drifting = jax.nn.sigmoid(jax.scipy.special.logit(values["p1"]) + walk - walk.mean())
-            maturation = maturation.at[:, 0].set(drifting)
-        initial = values.stack(layout.initial)
-        fecundity = jnp.ones_like(fishing) if self.weight is None else self.weight
-        return StageModel(
-            natural_mortality=self.mortality * values.stack(layout.mortality)[None, :],
-            fishing_mortality=fishing,
-            maturation=maturation,
-            plus_group=layout.plus_group,
-            catch_equation=layout.catch_equation,
-            season=self.season,
-            catch_weight=self.catch_weight,
-            recruitment=self._curve(values),
-            fecundity=fecundity if self.maturity is None else fecundity * self.maturity[None, :],
-            observed=layout.observed,
-            survey=values.stack(layout.index_catchability)[:, None] * self.index_rows,
-            initial_state=initial,
-            initial_sd=values.get("initial_cv", 0.0) * initial,
-            catch_cv=values.get("catch_sd", 0.0),
-            survey_cv=values.stack(layout.index_sd),
-            survival_cv=values.get("survival_cv", 0.0),
-        )
-
-    def possible(self, values: Values) -> Array:
-        """A harvest ratio above 1 would leave a negative stock."""
-        rates = self.model(values).yearly_rates()
-        return (rates.stay >= 0).all() & (rates.move >= 0).all()
-
-    def _curve(self, values: Values) -> Recruitment:
-        layout = self.layout
-        arguments: dict[str, Any] = {
-            name: values.get(f"recruitment_{name}", 0.0) for name in layout.curve_arguments
-        }
-        noise: dict[str, Any] = {
-            "sd": values.get("recruitment_sd", 0.0),
-            "noise": layout.recruitment_noise,
-        }
-        if callable(layout.curve):
-            return CustomRecruitment(layout.curve, arguments, **noise)
-        return CURVES[layout.curve](**arguments, **noise)
-
-    def autocorrelation(self, values: Values, model: StageModel) -> Vector:
-        """For each observed series."""
-        indices = len(self.layout.index_sd)
-        catches = len(model.observation_cv) - indices
-        names = ["catch_autocorrelation"] * catches + ["index_autocorrelation"] * indices
-        return values.stack([name if name in values else None for name in names])
-
-    def quantities(self, model: StageModel, states: Series) -> Outputs:
-        outputs = {
-            self.layout.stock: states,
-            "f": model.fishing_mortality,
-            "fbar": model.fishing_mortality.mean(axis=1),
-            "recruitment": implied_recruitment(model, states),
-            "catch": (model.yearly_rates().caught * states).sum(axis=1),
-        }
-        if self.layout.stock == "abundance":
-            outputs["total_abundance"] = states.sum(axis=1)
-        if self.weight is not None:
-            outputs["biomass"] = states * self.weight
-            outputs["total_biomass"] = outputs["biomass"].sum(axis=1)
-            if self.maturity is not None:
-                outputs["ssb"] = outputs["biomass"] @ self.maturity
-        if self.layout.drift:
-            outputs["p1_by_year"] = model.maturation[:, 0]
-        return outputs
+_Moments = tuple[Vector, Vector]
 
 
 class ObserverProblem(DirectProblem):
@@ -143,10 +23,14 @@ class ObserverProblem(DirectProblem):
 
     The observer reproduces the catch that it uses at any parameters, so that catch has no
     residual. It maps one to one onto recruitment instead: log p(y) = log p(r) - log C1.
+
+    The likelihood puts all misfit by class down to the record. With `model_error`, the stock's
+    intervals allow that it is the model's.
     """
 
     fishery: StageFishery
     uses: str = eqx.field(static=True)
+    model_error: bool = eqx.field(static=True, default=False)
 
     @property
     def observer(self) -> UnknownInputObserver:
@@ -201,24 +85,41 @@ class ObserverProblem(DirectProblem):
         )
         return jnp.where(possible, density, -jnp.inf), residuals
 
+    def outputs(self, position: Vector, path: Series, key: Key) -> Outputs:
+        outputs = super().outputs(position, path, key)
+        if not self.model_error:
+            return outputs
+        values = self.parameters.values(position)
+        model, states = self.model(values), self.path(values, None)
+        errors = self._errors(values, jax.random.fold_in(key, 1), model.observation_cv)
+        errors, caught = errors[:, : model.classes], model.yearly_rates().caught
+        if self.uses == "total":
+            errors = errors.at[:, 0].set(0.0)
+        doubted = states * jnp.exp(errors)
+        if self.uses == "total":
+            doubted *= ((caught * states).sum(1) / (caught * doubted).sum(1))[:, None]
+        kept = {name: outputs[name] for name in ("recruitment", "catch")}
+        return outputs | self.quantities(values, doubted) | kept
+
+    def _errors(self, values: Values, key: Key, sd: Vector) -> Series:
+        """A stationary AR(1) for each series, whose innovations have the scales `sd`."""
+        shape = self.observations.shape
+        if "degrees_of_freedom" in values:
+            shocks = jax.random.t(key, values["degrees_of_freedom"], shape)
+        else:
+            shocks = jax.random.normal(key, shape)
+        rho = self.fishery.autocorrelation(values, self.model(values))
+        shocks = shocks.at[0].divide(jnp.sqrt(1 - rho**2)) * sd[None, :]
+        return jax.lax.scan(lambda e, new: (rho * e + new,) * 2, jnp.zeros_like(rho), shocks)[1]
+
     def replicate(self, values: Values, path: Series, key: Key) -> Series:
         model, predicted = self.model(values), self.predicted(values, path)
-        if "degrees_of_freedom" in values:
-            shocks = jax.random.t(key, values["degrees_of_freedom"], predicted.shape)
-        else:
-            shocks = jax.random.normal(key, predicted.shape)
-        rho = self.fishery.autocorrelation(values, model)
-        shocks = (
-            shocks.at[0].divide(jnp.sqrt(1 - rho**2)) * model.observation_cv.at[0].set(0.0)[None, :]
-        )
-        errors = jax.lax.scan(lambda e, shock: (rho * e + shock,) * 2, jnp.zeros_like(rho), shocks)[
-            1
-        ]
+        errors = self._errors(values, key, model.observation_cv.at[0].set(0.0))
         noisy, shares = predicted * jnp.exp(errors), self._shares(model)
         total = predicted[:, :shares].sum(axis=1, keepdims=True)
         return noisy.at[:, :shares].multiply(total / noisy[:, :shares].sum(axis=1, keepdims=True))
 
-    def simulate(self, position: Vector, path: Any, key: Key) -> tuple[Series, Series]:
+    def simulate(self, position: Vector, path: Series, key: Key) -> tuple[Series, Series]:
         """Keeps the first year's catch, on which the likelihood is conditional."""
         values, (moving, observing) = self.parameters.values(position), jax.random.split(key)
         model = eqx.tree_at(
@@ -233,7 +134,7 @@ class ObserverProblem(DirectProblem):
 def _decorrelate(errors: Series, seen: Array, sd: Vector, rho: Vector) -> tuple[Series, Series]:
     """The standardised innovations of stationary AR(1) errors with gaps, and their log scales."""
 
-    def advance(carry: tuple[Vector, Vector], inputs: tuple[Vector, Array]) -> tuple[Any, Any]:
+    def advance(carry: _Moments, inputs: tuple[Vector, Array]) -> tuple[_Moments, _Moments]:
         (mean, variance), (error, is_seen) = carry, inputs
         following = (rho * jnp.where(is_seen, error, mean), 1 + rho**2 * variance * ~is_seen)
         return following, carry
@@ -285,7 +186,7 @@ class StageFilterProblem(FilterProblem):
         keys = jax.random.split(observing, len(path))
         return jax.vmap(model.sample_observation)(keys, path, jnp.arange(len(path)))
 
-    def simulate(self, position: Vector, path: Any, key: Key) -> tuple[Series, Series]:
+    def simulate(self, position: Vector, path: Series, key: Key) -> tuple[Series, Series]:
         return simulate(
             self._generator(self.parameters.values(position)), len(self.observations), key
         )

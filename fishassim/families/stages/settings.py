@@ -1,11 +1,12 @@
 """The settings of the discrete stage model."""
 
+import math
 from collections.abc import Callable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from fishassim.families.estimators import known_to
+from fishassim.families.estimators import ESTIMATORS, known_to
 from fishassim.limits import LIMITS
 from fishassim.settings.schema import Label, Parametric, Sampling, Share
 
@@ -32,8 +33,13 @@ class Stages(Parametric):
     maturity: list[Share] | None = None
     shared_mortality: bool | None = None
     index_classes: dict[str, list[Label]] = {}
-    recruitment: Curve | Callable[..., Any] = "constant"
+    recruitment: Curve | Callable[..., object] = "constant"
     recruitment_noise: Literal["normal", "lognormal"] | None = None
+
+    @property
+    def labels(self) -> list[str]:
+        """The classes, once they are settled."""
+        return self.classes or []
 
     @property
     def uses(self) -> str:
@@ -45,8 +51,25 @@ class ObserveStages(Stages):
     estimator: Annotated[str, AfterValidator(known_to("observe", "stages"))] = "total-catch"
     smooth: bool = False
 
+    def idle(self) -> dict[str, str]:
+        if ESTIMATORS[self.estimator].kind != "observer":
+            return super().idle()
+        reason = "an observer takes recruitment as unknown"
+        return super().idle() | {
+            "recruitment": reason,
+            "recruitment_noise": reason,
+            "index_classes": "an observer uses no index",
+        }
+
 
 class CalibrateStages(Stages, Sampling):
     backbone: Annotated[str, AfterValidator(known_to("calibrate", "stages"))] = "extended"
     errors: Literal["normal", "student-t"] = "normal"
     drift: bool = False
+    maturation: Literal["varying", "constant"] | None = None
+    model_error: bool | None = None
+    covariates: dict[str, str | list[str]] = {}
+
+    @classmethod
+    def fixed(cls, name: str, value: float) -> float:
+        return value if "slope" in name and math.isfinite(value) else super().fixed(name, value)

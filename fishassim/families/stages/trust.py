@@ -1,9 +1,8 @@
 """From which year on can a discrete observer's estimate be trusted?"""
 
-from typing import Any
-
 import jax
 import numpy as np
+from jaxtyping import Array
 from numpy.typing import NDArray
 
 from fishassim.errors import listed
@@ -19,7 +18,7 @@ NOISY = 10.0
 
 
 @jax.jit
-def _matrices(model: StageModel, observer: UnknownInputObserver) -> tuple[Any, Any]:
+def _matrices(model: StageModel, observer: UnknownInputObserver) -> tuple[Array, Array]:
     return jax.vmap(Rates.matrix)(model.yearly_rates()), observer.outputs(model)
 
 

@@ -36,14 +36,14 @@ def test_cod_at_its_defaults(cod_run):
 
 
 def test_cod_agrees_with_the_cross_check_and_new_prior_numbers_compile_nothing(compilations):
-    fa.calibrate("ices-cod")
+    fa.calibrate("ices-cod", maturation="constant")
     compilations.clear()
     priors = {
         "initial": dist.LogNormal(0, 1),
         "recruitment_mean": "LogNormal(0, 1)",
         "recruitment_sd": "HalfNormal(1)",
     }
-    fit = fa.calibrate("ices-cod", corrections=False, priors=priors)
+    fit = fa.calibrate("ices-cod", corrections=False, priors=priors, maturation="constant")
     assert not {"_advance", "_objective", "_outputs"} & set(compilations)
     expected = {
         "p1": (0.15, 0.03),
@@ -76,14 +76,14 @@ def test_the_total_catch_backbone_is_not_trusted_on_fao():
 
 
 @pytest.mark.long
-def test_drift_finds_that_cod_came_to_mature_earlier(cod_run):
+def test_drift_finds_that_cod_came_to_mature_earlier():
     fit = fa.calibrate("ices-cod", drift=True)
     p1 = fit.derived.query("quantity == 'p1_by_year'").set_index("year").estimate
     assert healthy(fit)
     assert p1.loc[1985:].min() > p1.loc[:1970].max()
     assert (
         estimates(fit)["catch_autocorrelation"]
-        < estimates(fa.load(cod_run))["catch_autocorrelation"]
+        < estimates(fa.calibrate("ices-cod", maturation="constant"))["catch_autocorrelation"]
     )
 
 
@@ -92,7 +92,7 @@ def test_the_kalman_form_recovers_a_simulated_stock_with_gaps():
     truth = calibration_coverage.from_priors(random)
     table = calibration_coverage.simulate("extended", truth, random)
     table.loc[[4, 5], ["catch_young", "catch_old"]] = np.nan
-    fit = fa.calibrate(table)
+    fit = fa.calibrate(table, maturation="constant")
     found = fit.parameters.set_index("parameter")
     assert fit.settings["backbone"] == "extended"
     assert healthy(fit)
@@ -102,12 +102,13 @@ def test_the_kalman_form_recovers_a_simulated_stock_with_gaps():
 
 
 def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(monkeypatch):
-    first = fa.calibrate("ices-cod", seed=3)
+    def fitted(seed):
+        return fa.calibrate("ices-cod", maturation="constant", seed=seed).parameters
+
+    first = fitted(3)
     monkeypatch.setattr("fishassim.runtime.cores", lambda: 1)
-    pd.testing.assert_frame_equal(
-        first.parameters, fa.calibrate("ices-cod", seed=3).parameters, check_exact=True
-    )
-    assert not first.parameters.equals(fa.calibrate("ices-cod", seed=4).parameters)
+    pd.testing.assert_frame_equal(first, fitted(3), check_exact=True)
+    assert not first.equals(fitted(4))
 
 
 def test_a_users_curve_and_a_prior_wider_than_its_parameter(tmp_path):
@@ -119,9 +120,8 @@ def test_a_users_curve_and_a_prior_wider_than_its_parameter(tmp_path):
         "M": dist.Normal(0.2, 0.1),
         "p1": dist.TruncatedNormal(0.2, 0.1, low=0, high=1),
     }
-    fit = fa.calibrate(
-        "ices-cod", recruitment=capped, priors=priors, method="mode", out=tmp_path / "run"
-    )
+    settings = {"recruitment": capped, "priors": priors, "maturation": "constant"}
+    fit = fa.calibrate("ices-cod", method="mode", out=tmp_path / "run", **settings)
     assert estimates(fit)["recruitment_top"] == pytest.approx(0.8, abs=0.15)
     assert "The prior of M[mature] is cut off outside 0 to inf." in fit.assumptions
     with pytest.raises(fa.InputError, match="Python function"):
