@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from fishassim.families.estimators import register_estimator
     from fishassim.fitting.fit import Fit
     from fishassim.io import datasets
-    from fishassim.io.stocks.lowestoft_folder import write_lowestoft
+    from fishassim.io.stocks.lowestoft_writing import write_lowestoft
     from fishassim.io.stocks.stock import Stock
     from fishassim.io.stocks.stock_tables import read_stock
     from fishassim.io.tables.reader import read_table
@@ -83,7 +83,7 @@ _HOMES = {
     "read_stock": "io.stocks.stock_tables",
     "read_table": "io.tables.reader",
     "register_estimator": "families.estimators",
-    "write_lowestoft": "io.stocks.lowestoft_folder",
+    "write_lowestoft": "io.stocks.lowestoft_writing",
 }
 
 runtime.prepare()

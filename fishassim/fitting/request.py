@@ -88,7 +88,7 @@ def _load(
         other = "calibrate" if by_age else "assess"
         raise InputError(f"These data do not suit `{command}`. Use `{other}`.")
     loaded = isinstance(source, CatchSeries | Stock) or name == "example-stock"
-    usable = ["decimal", "encoding", "sheet", *([] if by_age else ["columns", "stock"])]
+    usable = ["decimal", "encoding", "sheet", "columns", "fit" if by_age else "stock"]
     usable = ["as_published", "corrections"] if name in BUNDLED else usable
     if idle := [key for key in reading if loaded or key not in usable]:
         raise InputError(f"Setting '{idle[0]}' has no effect on this source. Remove it.")

@@ -28,6 +28,7 @@ class Reading(Strict):
     corrections: bool | None = None
     columns: dict[str, str] | None = None
     stock: Label | None = None
+    fit: str | None = None
 
 
 class Parametric(Strict):

@@ -1,117 +1,181 @@
 """The catch-at-age model for a stock: its observations, parameters and default priors."""
 
 import functools
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fishassim.errors import InputError
-from fishassim.families.case import Case, Traits, without_zeros
-from fishassim.families.catch_at_age import layout as age_layout
-from fishassim.families.catch_at_age import start as age_start
-from fishassim.families.catch_at_age.problem import AgeLayout, CatchAtAgeProblem
+from fishassim.families.case import Case, Traits
+from fishassim.families.catch_at_age import observed, slots, start
+from fishassim.families.catch_at_age.assumptions import assumptions
+from fishassim.families.catch_at_age.defaults import settled
+from fishassim.families.catch_at_age.errors import KnownErrors
+from fishassim.families.catch_at_age.layout import arrange
+from fishassim.families.catch_at_age.observed import Observed
+from fishassim.families.catch_at_age.places import AgeLayout
+from fishassim.families.catch_at_age.problem import CatchAtAgeProblem
+from fishassim.families.catch_at_age.saved import beside_saved
 from fishassim.families.catch_at_age.settings import Assess
-from fishassim.families.priors import Slot, family, lognormal, resolve
+from fishassim.families.priors import Resolved, Slot, family, resolve
 from fishassim.families.request import Request
 from fishassim.inference.at_mode import fitted
 from fishassim.inference.mode import Point
-from fishassim.inference.parameters import CORRELATION, UNIT, Domain
 from fishassim.io.stocks.age_groups import format_group
 from fishassim.io.stocks.stock import Stock
-from fishassim.models.catch_at_age import AgeStructure, Biology
+from fishassim.models.catch_at_age import AgeStructure
 
-# 95% between 0.04 and 1.9. It keeps a standard deviation off zero, where no data can place it.
-_SD = Slot("InverseGamma(1.5, 0.2)")
-# For each family of parameters, its default prior and where the search for the mode starts.
-_FAMILIES: dict[str, tuple[Slot, float]] = {
-    "power": (Slot(lognormal(1, 0.5)), 1.0),
-    "f_sd": (_SD, 0.25),
-    "recruitment_sd": (_SD, 0.7),
-    "survival_sd": (_SD, 0.25),
-    "sd": (_SD, 0.4),
-    "correlation": (Slot("Uniform(0, 1)", UNIT), 0.5),
-    "partial_correlation": (Slot("Uniform(-1, 1)", CORRELATION), 0.0),
-    "catch_multiplier": (Slot(lognormal(1, 1)), 1.0),
-}
+# What is left of the parts' process sd in the years in which they are held steady.
+_STEADY = 1e-3
 
 
 def age_case(request: Request[Stock, Assess]) -> Case:
-    stock = request.data
-    settings = age_layout.settled(stock, request.settings)
-    structure, layout, series = age_layout.arrange(stock, settings)
-    warnings: list[str] = []
-    observations = np.log(_observations(stock, structure, warnings))
-    numbers, fishing = age_start.cohort_analysis(stock, structure)
+    stock, warnings = request.data, list[str]()
+    settings = settled(stock, request.settings)
+    fleets = observed.observed_fleets(stock, settings, warnings)
+    structure, layout, series = arrange(stock, settings, fleets)
+    observations = np.column_stack([fleet.values for fleet in fleets])
+    numbers, fishing = start.cohort_analysis(stock, structure)
+    path = start.whole_path(stock, structure, numbers, fishing)
     with np.errstate(divide="ignore"):
-        log_ratios = observations - np.log(
-            age_start.rough_abundances(stock, structure, numbers, fishing)
-        )
+        rough = start.rough_abundances(stock, structure, numbers, fishing)
+        log_ratios = observations - np.log(rough)
     if np.isinf(log_ratios).any():
         raise InputError(
             "A biomass index follows a quantity that is zero. Check the maturity and the weights."
         )
-    slots, starts = _slots(layout, log_ratios, warnings)
-    if layout.f_correlation != "none":
-        others = len(layout.process_sd) - len(stock.ages) - 1
-        lowest = -1 / others if layout.f_correlation == "equal" else -1.0
-        slots["f_correlation"], starts["f_correlation"] = (
-            Slot(f"Uniform({lowest!r}, 1)", Domain(lowest, 1.0)),
-            0.6,
-        )
-    if settings.recruitment != "random-walk":
-        spawners = age_start.spawners(stock, numbers).mean()
-        if not spawners > 0:
-            raise InputError(
-                "SSB is zero, so there can be no stock-recruit curve. Check the maturity."
-            )
-        curve = {
-            "recruitment_alpha": 2 * np.median(numbers[:, 0]) / spawners,
-            "recruitment_beta": 0.7 / spawners,
-        }
-        slots |= {name: Slot(lognormal(value, 3)) for name, value in curve.items()}
-        starts |= curve
-    slots["M" if "M" in settings.priors else "m_multiplier"] = Slot(1.0)
-    flat = settings.method == "mode" or settings.flat_priors
-    priors = resolve(slots, settings.priors, flat_defaults=flat)
-    parameters = priors.parameters
-    start = parameters.position(np.array([starts.get(name, np.nan) for name in parameters.free]))
-    # Where the user chose the prior, its middle is the better start.
-    start[
-        [name in settings.priors or family(name) in settings.priors for name in parameters.free]
-    ] = np.nan
-    biology: Any = {name: stock.biology[name] for name in Biology._fields}
+    known, offset = _known(stock, fleets)
+    from_data = slots.step_defaults(layout) | slots.field_defaults(layout, structure, path)
+    from_data |= slots.curve_defaults(layout, numbers[:, 0], start.spawners(stock, numbers))
+    defaults = slots.defaults(layout, from_data, log_ratios, ~np.asarray(known.absolute), warnings)
+    priors, first = _priors(settings, defaults)
     problem = CatchAtAgeProblem(
-        parameters,
+        priors.parameters,
         observations,
-        age_start.first_path(structure, numbers, fishing),
+        path,
         np.float64(0),
         structure,
         layout,
-        Biology(**biology),
-        np.array([0.0, *(survey.timing for survey in stock.surveys)]),
+        observed.biology_of(stock),
+        np.array([fleet.timing for fleet in fleets]),
+        known,
+        offset,
+        _noise_scale(stock, settings, structure),
+        _gap_lags(stock, layout, fleets),
+        np.array([_table_years(stock, name) for name, _ in structure.fields]),
+        tuple(f.name.removeprefix("catch ") for f in stock.fisheries if not f.sum_of),
     )
     units = {"abundance": settings.number_unit, "biomass": settings.biomass_unit}
+    kinds = {"catch": "catch", "field": "biology"}
+    by_fleet = range(len(problem.fleet_names))
     return Case(
         problem,
         priors,
         settings,
         stock.years,
         tuple(map(str, stock.ages)),
-        tuple((fleet, "" if age is None else str(age)) for fleet, age in series),
+        tuple(series),
         units | {"catch": units["biomass"], "recruitment": units["abundance"]},
-        _assumptions(stock, settings, request.settings.fbar is None, priors.texts),
-        warnings,
+        assumptions(stock, settings, request.settings.fbar is None, priors.texts),
+        warnings + _incomplete_ratios(stock, layout, fleets),
         catch_years=(stock.years >= stock.catch_years[0]) & (stock.years <= stock.catch_years[1]),
-        start=start,
+        start=first,
         review=functools.partial(_review, problem),
-        # SAM's 95% interval is 2 standard errors, not 1.96; assessments keep to that.
-        traits=Traits(interval_sds=2.0, blind_years=3, joint_sampler=settings.sampler == "joint"),
+        traits=Traits(
+            # SAM's 95% interval is 2 standard errors, not 1.96; assessments keep to that.
+            interval_sds=2.0,
+            blind_years=3,
+            joint_sampler=settings.sampler == "joint",
+            harmless_edges=slots.HARMLESS_EDGES,
+        ),
+        idle={} if structure.parts > 1 else {"parts_steady_until": "there are no partial indices"},
+        kinds={f.name: kinds[f.fleet.follows] for f in fleets if f.fleet.follows in kinds},
+        own_states=(
+            *(problem.fleet_output("f", fleet) for fleet in by_fleet),
+            *(problem.field_output(*field) for field in structure.fields),
+        ),
+        own_series=tuple(problem.fleet_output(q, f) for q in ("fbar", "catch") for f in by_fleet),
+        beside=functools.partial(beside_saved, stock.saved),
     )
 
 
+def _priors(settings: Assess, defaults: dict[str, slots.Default]) -> tuple[Resolved, NDArray]:
+    """The priors, and the position at which the search starts."""
+    offered = {name: slot for name, (slot, _) in defaults.items()}
+    if "natural_mortality" not in settings.biology:
+        offered["M" if "M" in settings.priors else "m_multiplier"] = Slot(1.0)
+    flat = settings.method == "mode" or settings.flat_priors
+    priors = resolve(offered, settings.priors, flat_defaults=flat)
+    # Where the user chose the prior, its middle is the better start.
+    starts = [
+        np.nan if {name, family(name)} & settings.priors.keys() else defaults[name][1]
+        for name in priors.parameters.free
+    ]
+    return priors, priors.parameters.position(np.array(starts))
+
+
+def _known(stock: Stock, fleets: list[Observed]) -> tuple[KnownErrors, NDArray]:
+    """What the data say of their errors, and the known part of their log means."""
+    factors, absolute, offsets, correlations, tags = [], [], [], [], None
+    for fleet in fleets:
+        kind = fleet.settings.weights
+        supplied = None if kind == "ignored" else fleet.supplied
+        weights = np.full(fleet.values.shape, np.nan) if supplied is None else supplied.weights
+        weights = np.where((weights > 0) & np.isfinite(weights), weights, np.nan)
+        is_variance = kind == "variance" or (supplied is not None and supplied.variances)
+        factors.append(weights ** (0.5 if is_variance else -0.5))
+        absolute.append(np.isfinite(weights) & (kind == "variance"))
+        correlations.append(None if supplied is None else supplied.correlations)
+        offsets.append(np.zeros(fleet.values.shape))
+        if fleet.fleet.follows == "tags":
+            _, _, exposure, counts = observed.releases(stock)
+            whole = np.where(exposure.any(axis=2), exposure.sum(axis=2), 1e9)
+            # Fish are scanned one by one, and the stock is counted in thousands.
+            tags, offsets[-1] = (exposure / whole[:, :, None], counts), np.log(whole / 1000)
+    known = KnownErrors(np.hstack(factors), np.hstack(absolute), tuple(correlations), tags)
+    return known, np.hstack(offsets)
+
+
+def _noise_scale(stock: Stock, settings: Assess, structure: AgeStructure) -> NDArray | None:
+    """One year longer than the data, for the step into a forecast."""
+    if settings.parts_steady_until is None or structure.parts < 2:
+        return None
+    scale = np.ones((len(stock.years) + 1, structure.part_span.stop))
+    scale[np.flatnonzero(stock.years <= settings.parts_steady_until), structure.part_span] = _STEADY
+    return scale
+
+
+def _gap_lags(stock: Stock, layout: AgeLayout, fleets: list[Observed]) -> NDArray:
+    lags, years = [], stock.years[:, None]
+    for fleet in fleets:
+        seen = stock.years[np.isfinite(fleet.values).any(axis=1)].tolist() or [0]
+        first, last = stock.listed_years.get(fleet.name, (seen[0], seen[-1]))
+        gaps = (
+            np.isnan(fleet.values) & (first <= years) & (years <= last) & (not fleet.settings.years)
+        )
+        lags.append(np.where(gaps, np.maximum(years - seen[-1], 0), np.nan))
+    return np.where([name is not None for name in layout.variance_power], np.hstack(lags), np.nan)
+
+
+def _table_years(stock: Stock, name: str) -> int:
+    return stock.catch_years[1] - stock.years[0] + 1 if name == "catch_weight" else len(stock.years)
+
+
+def _incomplete_ratios(stock: Stock, layout: AgeLayout, fleets: list[Observed]) -> list[str]:
+    warnings = []
+    for fleet, errors in zip(fleets, layout.correlations, strict=True):
+        seen = np.isfinite(fleet.values)
+        years = stock.years[seen.any(axis=1) & ~seen.all(axis=1)].tolist()
+        if errors.likelihood == "logistic-normal" and years:
+            warnings.append(
+                f"'{fleet.name}' lacks some ages in {format_group(years)}, so its proportions and"
+                " total are there those of the other ages. SAM imputes them, and will differ."
+            )
+    return warnings
+
+
 def _review(problem: CatchAtAgeProblem, point: Point) -> list[str]:
-    if len(problem.structure.fleets) == 1:
+    if {fleet.follows for fleet in problem.structure.fleets} <= {"catch", "field"}:
         return [
             "There is no survey, so the recent stock rests on F staying as it was. Add a survey"
             " file."
@@ -119,7 +183,7 @@ def _review(problem: CatchAtAgeProblem, point: Point) -> list[str]:
     found = fitted(problem, point)
     values = dict(zip(problem.parameters.names, found["values"], strict=True))
     given = problem.biology.natural_mortality[:, problem.structure.fbar].mean()
-    mortality = values["M"] if "M" in values else values["m_multiplier"] * given
+    mortality = values["M"] if "M" in values else values.get("m_multiplier", 1.0) * given
     if {"M", "m_multiplier"} & set(problem.parameters.free) and found[
         "fbar"
     ].mean() < mortality / 10:
@@ -128,94 +192,3 @@ def _review(problem: CatchAtAgeProblem, point: Point) -> list[str]:
             " the stock is not determined. Give M a tighter prior, or fix it."
         ]
     return []
-
-
-def _observations(stock: Stock, structure: AgeStructure, warnings: list[str]) -> NDArray:
-    caught = list(structure.fleets[0].ages)
-    unfished = np.delete(np.arange(len(stock.ages)), caught)
-    if dropped := int((stock.catch[:, unfished] > 0).sum()):
-        ages = format_group(stock.ages[unfished].tolist())
-        warnings.append(
-            f"Ages {ages} have no F state, so their {dropped} positive catches were not used."
-        )
-    known = np.isfinite(stock.catch[:, caught])
-    closed = known.any(axis=1) & ~(stock.catch[:, caught] > 0).any(axis=1)
-    if closed.any():
-        warnings.append(
-            f"The catch is zero at every age in {format_group(stock.years[closed].tolist())}. Zeros"
-            " count as missing, so fishing is assumed to have gone on, and those years get a catch"
-            " and an F. If the fishery was closed, give a small positive catch at each age."
-        )
-    columns = [without_zeros(stock.catch, "Catch", warnings)[:, caught]]
-    columns += [without_zeros(s.values, f"Survey '{s.name}'", warnings) for s in stock.surveys]
-    return np.column_stack(columns)
-
-
-def _slots(
-    layout: AgeLayout, log_ratios: NDArray, warnings: list[str]
-) -> tuple[dict[str, Slot], dict[str, float]]:
-    """The parameters in the layout. One that no observation bears on is fixed, and that is said."""
-    seen = np.isfinite(log_ratios)
-    by_series = [layout.catchability, layout.power, layout.observation_sd, layout.catch_multiplier]
-    tables = [np.broadcast_to(np.array(table, object), seen.shape) for table in by_series]
-    correlations = [name for fleet in layout.correlations for name in fleet.names]
-    slots, starts = {}, {}
-    for name in dict.fromkeys(
-        [*np.concatenate(tables, axis=None), *layout.process_sd, *correlations]
-    ):
-        if name is None:
-            continue
-        placed = np.any([table == name for table in tables], axis=0)
-        if placed.any() and not seen[placed].any():
-            warnings.append(f"No observation bears on {name}, so it is not estimated.")
-            slots[name] = Slot(1.0)
-        elif family(name) == "q":
-            starts[name] = float(np.exp(log_ratios[placed & seen].mean()))
-            slots[name] = Slot(lognormal(starts[name], 3))
-        else:
-            slots[name], starts[name] = _FAMILIES[family(name)]
-    order = ["q", *_FAMILIES]
-    return dict(sorted(slots.items(), key=lambda item: order.index(family(item[0])))), starts
-
-
-def _assumptions(
-    stock: Stock, settings: Any, guessed_fbar: bool, priors: dict[str, str]
-) -> list[str]:
-    mortality = "Natural mortality, weights and maturity are known, as given."
-    if priors.get("m_multiplier") != "1.0":
-        which = (
-            "one M for all ages and years" if "M" in priors else "the given M times m_multiplier"
-        )
-        mortality = f"Weights and maturity are known. Natural mortality is {which}."
-    words = [
-        (
-            f"Ages {format_group(stock.ages.tolist())}; the oldest"
-            f" {'is a plus group' if settings.plus_group else 'dies out'}."
-        ),
-        (
-            "Log F follows a random walk, with one state for each of the ages"
-            f" {', '.join(settings.f_states)}."
-        ),
-        (
-            "Log recruitment follows a random walk."
-            if settings.recruitment == "random-walk"
-            else f"Median recruitment follows a {settings.recruitment.title()} curve of SSB."
-        ),
-        (
-            "Catches and indices have lognormal errors, and each survey's catchability is constant"
-            " over time."
-        ),
-        mortality,
-        "The first year's N and F have a flat prior on the log scale.",
-        f"Fbar is the mean F of ages {settings.fbar}."
-        + (
-            " That range is a guess from the catches: set fbar to the official one."
-            if guessed_fbar
-            else ""
-        ),
-    ]
-    if settings.catch_scaling:
-        words.append(
-            "In the scaled years, true catch is the reported catch times catch_multiplier."
-        )
-    return words

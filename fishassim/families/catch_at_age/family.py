@@ -1,17 +1,19 @@
 """State-space catch at age, as in SAM."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from numpy.typing import NDArray
 
 from fishassim.families.case import Case
+from fishassim.families.catch_at_age import arranging
 from fishassim.families.catch_at_age.settings import Assess
 from fishassim.families.family import Family, Settings
 from fishassim.families.request import AnyRequest, Data
-from fishassim.io.stocks.lowestoft_folder import with_file_used
-from fishassim.io.stocks.sam_config import read_sam_config
 from fishassim.io.stocks.stock import Stock
+from fishassim.settings.layers import validated
+from fishassim.settings.schema import Parametric
 
 if TYPE_CHECKING:
     from fishassim.families.future import Futures, History, Outlook
@@ -29,9 +31,11 @@ class CatchAtAgeFamily(Family):
 
     def configured(self, data: Data, given: Settings, file: Path | None) -> tuple[Data, Settings]:
         assert isinstance(data, Stock)
-        if file is None:
-            return data, {}
-        return with_file_used(data, file, "configuration"), read_sam_config(file, data)
+        return arranging.configured(data, validated(Assess, given), file)
+
+    def arranged(self, data: Data, settings: Parametric) -> Data:
+        assert isinstance(data, Stock) and isinstance(settings, Assess)
+        return arranging.arranged(data, settings)
 
     def case(self, request: AnyRequest) -> Case:
         from fishassim.families.catch_at_age.case import age_case
@@ -47,8 +51,20 @@ class CatchAtAgeFamily(Family):
 
         return futures(history, outlook)
 
-    def regimes(self, case: Case, positions: NDArray, fishing: NDArray, years: int) -> "Regime":
+    def regimes_in_states(
+        self,
+        case: Case,
+        positions: NDArray,
+        fishing: NDArray,
+        years: int,
+        states: Mapping[str, NDArray],
+    ) -> "Regime":
         from fishassim.families.catch_at_age.future import regimes
+        from fishassim.families.catch_at_age.problem import CatchAtAgeProblem
         from fishassim.families.regime import recent_years
 
-        return regimes(case.problem, positions, fishing, *recent_years(case, years))
+        assert isinstance(case.problem, CatchAtAgeProblem)
+        return regimes(case.problem, positions, fishing, *recent_years(case, years), states)
+
+    def regimes(self, case: Case, positions: NDArray, fishing: NDArray, years: int) -> "Regime":
+        return self.regimes_in_states(case, positions, fishing, years, {})

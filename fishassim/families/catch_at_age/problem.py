@@ -1,123 +1,210 @@
 """The catch-at-age model as a fitting problem."""
 
-from typing import Any, NamedTuple
+import functools
+from collections.abc import Callable
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
+from fishassim.families.catch_at_age.density import (
+    AssessmentDensity,
+    ImputingDensity,
+    laplace_with_gaps,
+)
+from fishassim.families.catch_at_age.errors import KnownErrors, errors_of
+from fishassim.families.catch_at_age.places import AgeLayout, ErrorCorrelation
 from fishassim.inference.parameters import Values
 from fishassim.inference.problem import LatentProblem, Outputs
-from fishassim.models.arrays import Matrix, Series, Vector
-from fishassim.models.catch_at_age import AgeStructure, Biology, CatchAtAgeModel
-from fishassim.models.recruitment import CURVES
+from fishassim.models.arrays import Key, Leaf, Matrix, Scalar, Series, Vector
+from fishassim.models.biology_field import Field
+from fishassim.models.catch_at_age import BY_FLEET, AgeStructure, Biology, CatchAtAgeModel
+from fishassim.models.recruitment import (
+    BevertonHolt,
+    ConstantRecruitment,
+    HockeyStick,
+    Recruitment,
+    Ricker,
+)
 from fishassim.models.state_space import Gaussian
 
-Names = tuple[str | None, ...]
-
-
-class ErrorCorrelation(NamedTuple):
-    """How one fleet's errors are correlated between ages.
-
-    `names` are the correlations of neighbouring ages for "ar", and the partial correlations of
-    all pairs, row by row below the diagonal, for "unstructured".
-    """
-
-    kind: str
-    size: int
-    names: Names = ()
-
-
-class AgeLayout(NamedTuple):
-    """Which parameter goes where. The first four run over the series, or years and series."""
-
-    catchability: Names
-    power: Names
-    observation_sd: Names
-    catch_multiplier: tuple[Names, ...]
-    process_sd: Names
-    f_correlation: str
-    correlations: tuple[ErrorCorrelation, ...]
-    recruitment: str
+_CURVES: dict[str, Callable[[Scalar, Scalar], Recruitment]] = {
+    "ricker": Ricker,
+    "beverton-holt": BevertonHolt,
+    "hockey-stick": HockeyStick,
+}
 
 
 class CatchAtAgeProblem(LatentProblem):
+    """The fields beyond a latent problem's own.
+
+    Attributes:
+        known_offset: what is added to log catchability, by year and series.
+        noise_scale: as in `CatchAtAgeModel`.
+        gap_lags: for each value that is listed as missing under a variance power, how many years
+            after its fleet's last value it lies, if any; NaN elsewhere.
+        field_years: for each field, how many years its table has.
+        fleet_names: those of the catch fleets, if there are several.
+    """
+
     structure: AgeStructure = eqx.field(static=True)
     layout: AgeLayout = eqx.field(static=True)
     biology: Biology
-    timing: Any
+    timing: Leaf
+    known_errors: KnownErrors
+    known_offset: Leaf
+    noise_scale: Leaf | None
+    gap_lags: Leaf
+    field_years: Leaf
+    fleet_names: tuple[str, ...] = eqx.field(static=True)
 
     starts = 1
 
     def model(self, values: Values) -> CatchAtAgeModel:
         layout, biology = self.layout, self.biology
-        mortality = (
-            values["M"] if "M" in values else values["m_multiplier"] * biology.natural_mortality
-        )
-        mortality = jnp.broadcast_to(mortality, biology.natural_mortality.shape)
-        offset = jnp.log(values.stack(layout.catchability, 1.0))[None, :]
-        scaled = [name for year in layout.catch_multiplier for name in year]
-        if any(scaled):
-            offset -= jnp.log(values.stack(scaled, 1.0)).reshape(self.observations.shape)
-        curve = None
-        if layout.recruitment != "random-walk":
-            kind: Any = CURVES[layout.recruitment]
-            curve = kind(values["recruitment_alpha"], values["recruitment_beta"])
-        first = self.guessed_path[0]
+        mortality = biology.natural_mortality * values.get("m_multiplier", 1.0)
+        if "M" in values:
+            mortality = jnp.broadcast_to(values["M"], mortality.shape)
+        power, (f_step, noise) = values.stack(layout.power, 1.0), self._process(values)
+        first, constant = jnp.asarray(self.guessed_path[0]), layout.recruitment == "constant"
         return CatchAtAgeModel(
             structure=self.structure,
             biology=biology._replace(natural_mortality=mortality),
-            timing=self.timing,
-            offset=jnp.broadcast_to(offset, self.observations.shape),
-            power=values.stack(layout.power, 1.0),
-            process_noise=self._process_noise(values),
-            observation_noise=self._observation_noise(values),
-            recruitment=curve,
+            timing=jnp.asarray(self.timing),
+            offset=self._offset(values, power),
+            power=power,
+            process_noise=noise,
+            observation_noise=values.stack(layout.observation_sd, 1.0) ** 2,
+            recruitment=self._curve(values.stack(layout.curve)),
             first_state=Gaussian(first, jnp.full(first.shape, 100.0)),
+            recruitment_levels=values.stack(layout.curve) if constant else None,
+            f_step=f_step,
+            noise_scale=None if self.noise_scale is None else jnp.asarray(self.noise_scale),
+            fields=self._fields(values) if layout.fields else None,
         )
 
-    def _process_noise(self, values: Values) -> Matrix:
-        sd, ages = values.stack(self.layout.process_sd), len(self.structure.f_states)
-        states = np.arange(len(sd) - ages)
-        lags = np.abs(states[:, None] - states[None, :])
-        if self.layout.f_correlation == "equal":
-            lags = np.minimum(lags, 1)
-        rho = values.get("f_correlation", 0.0)
-        powers = jnp.cumprod(jnp.append(1.0, jnp.full(len(states), rho)))
-        return jax.scipy.linalg.block_diag(jnp.eye(ages), powers[lags]) * jnp.outer(sd, sd)
+    def density_at(self, values: Values) -> AssessmentDensity:
+        model = self.model(values)
+        errors, sizes = errors_of(model, self.layout, self.known_errors, values)
+        return AssessmentDensity(
+            model, self.observed, self.first_weight, errors=errors, sizes=sizes
+        )
 
-    def _observation_noise(self, values: Values) -> Array:
-        sd = values.stack(self.layout.observation_sd)
-        if all(fleet.kind == "independent" for fleet in self.layout.correlations):
-            return sd**2
-        blocks = [
-            _correlation(fleet, values.stack(fleet.names)) for fleet in self.layout.correlations
+    def objective(self, position: Vector, path: Series) -> tuple[Scalar, Vector, Series | None]:
+        if not any(self.layout.variance_power):
+            return super().objective(position, path)
+        marginal = laplace_with_gaps(self._imputing, position, path)
+        log_prior, slope = jax.value_and_grad(self.parameters.log_prior)(position)
+        return marginal.value - log_prior, marginal.gradient - slope, marginal.mode.path
+
+    def _imputing(self, position: Vector) -> ImputingDensity:
+        """A fleet that is cut short loses the gaps of the years that went."""
+        sizes = [errors.size for errors in self.layout.correlations]
+        owner = np.repeat(np.arange(len(sizes)), sizes)
+        active = jnp.isfinite(self.observed) @ np.equal.outer(owner, owner).astype(float)
+        rows = np.arange(len(active))[:, None]
+        last = jnp.where(active > 0, rows, -np.inf).max(axis=0, keepdims=True)
+        density = self.density_at(self.parameters.values(position))
+        return ImputingDensity(**vars(density), gaps=jnp.asarray(rows - self.gap_lags <= last))
+
+    def replicate(self, values: Values, path: Series, key: Key) -> Series:
+        keys, steps = jax.random.split(key, len(path)), jnp.arange(len(path))
+        return jax.vmap(self.density_at(values).replicate)(keys, path, steps)
+
+    def _curve(self, parameters: Vector) -> Recruitment | None:
+        if self.layout.recruitment == "constant":
+            return ConstantRecruitment(parameters[-1])
+        kind = _CURVES.get(self.layout.recruitment)
+        return None if kind is None else kind(parameters[0], parameters[1])
+
+    def _offset(self, values: Values, power: Vector) -> Series:
+        layout, fleets = self.layout, self.structure.fleets
+        offset = jnp.log(values.stack(layout.catchability, 1.0))
+        if self.structure.parts:
+            sizes = [errors.size for errors in layout.correlations]
+            owner = np.repeat(np.arange(len(fleets)), sizes)
+            partial = np.repeat([fleet.follows == "part" for fleet in fleets], sizes)
+            ratios = values.stack(layout.period_ratio, 1.0)
+            shares = ratios / (np.equal.outer(owner, owner).astype(float) @ ratios)
+            # The power of a partial index is on its catchability too.
+            offset = jnp.where(partial, power * (offset + jnp.log(shares)), offset)
+        offset = offset[None, :] + self.known_offset
+        scaled = [name for year in layout.catch_multiplier for name in year]
+        if any(scaled):
+            offset -= jnp.log(values.stack(scaled, 1.0)).reshape(offset.shape)
+        return offset
+
+    def _process(self, values: Values) -> tuple[tuple[Matrix, Vector] | None, Matrix]:
+        """The step of a separable F, if there is one, and the covariance of the process noise."""
+        layout, ages = self.layout, len(self.structure.f_states)
+        walking = [
+            _step_correlation(form, values) for form in layout.steps if form.kind != "separable"
         ]
-        return jax.scipy.linalg.block_diag(*blocks) * jnp.outer(sd, sd)
+        sd = values.stack(layout.process_sd)
+        noise = jax.scipy.linalg.block_diag(jnp.eye(ages), *walking) * jnp.outer(sd, sd)
+        if layout.separable is None:
+            return None, noise
+        # Each state but the last has a departure from the mean level, and the departures sum to 0.
+        count = layout.steps[0].size
+        apart = np.vstack([np.eye(count)[:-1] - 1 / count, np.full(count, 1 / count)])
+        together, kinds = jnp.asarray(np.linalg.inv(apart)), np.arange(count) == count - 1
+        rho, sds = (values.stack(names)[kinds.astype(int)] for names in layout.separable[1:])
+        step = (
+            together @ (rho[:, None] * apart),
+            together @ jnp.log(values.stack(layout.separable.factors)),
+        )
+        own = together @ (sds[:, None] ** 2 * together.T)
+        return step, jax.scipy.linalg.block_diag(noise[:ages, :ages], own, noise[ages:, ages:])
+
+    def _fields(self, values: Values) -> Field:
+        """One year longer than the data, for the step into a forecast."""
+        means = [
+            jax.scipy.special.logit(mean) if name == "maturity" else jnp.log(mean)
+            for (name, _), field in zip(self.structure.fields, self.layout.fields, strict=True)
+            for mean in [values.stack(field.mean)]
+        ]
+        sds = values.stack([field.sd for field in self.layout.fields])
+        links = jnp.stack([values.stack(field.links) for field in self.layout.fields])
+        steps = len(self.observations) + 1
+        return jax.vmap(functools.partial(Field.of, steps=steps))(
+            jnp.stack(means), sds, links, jnp.asarray(self.field_years)
+        )
+
+    def fleet_output(self, quantity: str, fleet: int) -> str:
+        """The name under which one catch fleet's quantity is reported."""
+        return f"{quantity}[{self.fleet_names[fleet]}]" if self.fleet_names else quantity
+
+    def field_output(self, name: str, fleet: int) -> str:
+        return self.fleet_output(name, fleet) if name in BY_FLEET else name
 
     def quantities(self, values: Values, path: Series) -> Outputs:
         model = self.model(values)
-        return jax.vmap(model.summary)(path, jnp.arange(len(path))) | {
-            "abundance": jax.vmap(model.numbers)(path),
-            "f": jax.vmap(model.fishing)(path),
-        }
+
+        def year(state: Vector, step: jax.Array) -> Outputs:
+            found = model.summary(state, step)
+            found |= {"abundance": model.numbers(state), "f": model.fishing(state)}
+            biology, fishing = model.year(state, step), model.fleet_fishing(state)
+            yields = (model.fleet_catches(state, step) * biology.catch_weight).sum(axis=1)
+            for fleet in range(len(self.fleet_names)):
+                found[self.fleet_output("f", fleet)] = fishing[fleet]
+                found[self.fleet_output("fbar", fleet)] = fishing[
+                    fleet, np.array(self.structure.fbar)
+                ].mean()
+                found[self.fleet_output("catch", fleet)] = yields[fleet]
+            for name, fleet in self.structure.fields:
+                found[self.field_output(name, fleet)] = jnp.atleast_2d(getattr(biology, name))[
+                    fleet
+                ]
+            return found
+
+        return jax.vmap(year)(path, jnp.arange(len(path)))
 
 
-def _correlation(fleet: ErrorCorrelation, parameters: Vector) -> Matrix:
-    if fleet.kind == "independent":
-        return jnp.eye(fleet.size)
-    if fleet.kind == "ar":
-        place = jnp.cumsum(jnp.append(0.0, -jnp.log(parameters)))
-        order = np.sign(np.subtract.outer(np.arange(fleet.size), np.arange(fleet.size)))
-        return jnp.exp(-order * (place[:, None] - place[None, :]))
-    # Any partial correlations between -1 and 1 make a valid matrix (Lewandowski et al. 2009).
-    partial = (
-        jnp.zeros((fleet.size, fleet.size)).at[np.tril_indices(fleet.size, -1)].set(parameters)
-    )
-    left = jnp.cumprod(jnp.sqrt(1 - partial**2), axis=1)
-    root = (partial + jnp.eye(fleet.size)) * jnp.pad(
-        left[:, :-1], ((0, 0), (1, 0)), constant_values=1
-    )
-    return root @ root.T
+def _step_correlation(form: ErrorCorrelation, values: Values) -> Matrix:
+    if form.kind == "none":
+        return jnp.eye(form.size)
+    states = np.arange(form.size)
+    lags = np.abs(states[:, None] - states[None, :])
+    powers = jnp.cumprod(jnp.append(1.0, jnp.full(form.size, values.stack(form.names)[0])))
+    return powers[np.minimum(lags, 1) if form.kind == "equal" else lags]

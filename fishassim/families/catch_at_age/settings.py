@@ -5,9 +5,11 @@ from typing import Literal
 from pydantic import Field
 
 from fishassim.limits import LIMITS
-from fishassim.settings.schema import Label, Sampling, Strict
+from fishassim.settings.schema import Label, Sampling, Share, Strict
 
 Groups = list[Label]
+FCorrelation = Literal["ar", "equal", "none", "separable"]
+Modelled = Literal["stock_weight", "catch_weight", "maturity", "natural_mortality"]
 
 
 class FleetSettings(Strict):
@@ -31,6 +33,25 @@ class FleetSettings(Strict):
         ]
         | None
     ) = None
+    f_states: Groups | None = None
+    f_sd: Groups | None = None
+    f_correlation: FCorrelation | None = None
+    weights: Literal["relative", "variance", "ignored"] | None = None
+    variance_power: Groups | None = None
+    extra_sd: Groups | None = None
+    likelihood: Literal["lognormal", "logistic-normal"] | None = None
+    years: Label | None = None
+    ages: Label | None = None
+    timing: Share | None = None
+    use: bool | None = None
+
+
+class BiologySettings(Strict):
+    """A table that is taken as observations of a random field, and not as known."""
+
+    mean: Groups | None = None
+    sd: Groups | None = None
+    plus_link: bool = False
 
 
 class Assess(Sampling):
@@ -39,9 +60,11 @@ class Assess(Sampling):
     plus_group: bool | None = None
     f_states: Groups | None = None
     f_sd: Groups | None = None
-    f_correlation: Literal["ar", "equal", "none"] = "ar"
+    f_correlation: FCorrelation = "ar"
     survival_sd: Groups | None = None
-    recruitment: Literal["random-walk", "ricker", "beverton-holt"] = "random-walk"
+    recruitment: Literal["random-walk", "ricker", "beverton-holt", "hockey-stick", "constant"] = (
+        "random-walk"
+    )
     catch_scaling: Groups = []
     fleets: dict[str, FleetSettings] = {}
     same: list[list[str]] = []
@@ -52,3 +75,18 @@ class Assess(Sampling):
     warmup: int = Field(default=100, ge=10, le=LIMITS["draws"])
     draws: int = Field(default=800, ge=10, le=LIMITS["draws"])
     target_accept: float = Field(default=0.8, gt=0, lt=1)
+    recruitment_breaks: list[int] = []
+    biology: dict[Modelled, BiologySettings] = {}
+    partial_indices: list[str] | None = None
+    parts_steady_until: int | None = None
+    years: Label | None = None
+    ages: Label | None = None
+    sam_fixed: dict[str, float] = {}
+
+    def idle(self) -> dict[str, str]:
+        idle = super().idle()
+        if self.recruitment != "constant" and self.recruitment_breaks:
+            idle["recruitment_breaks"] = "only constant recruitment has breaks"
+        if self.f_correlation == "separable":
+            idle["f_sd"] = "a separable F has its own two sds"
+        return idle

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from fishassim.families.catch_at_age.observed import field_table, single_fleets
 from fishassim.io.stocks.stock import Stock
 from fishassim.models.catch_at_age import AgeStructure
 
@@ -10,11 +11,8 @@ from fishassim.models.catch_at_age import AgeStructure
 def cohort_analysis(stock: Stock, structure: AgeStructure) -> tuple[NDArray, NDArray]:
     """N and F by Pope's backward recursion, with a moderate F at the edges of the table."""
     mortality, years = stock.biology["natural_mortality"], np.arange(len(stock.years))
-    fished = np.array([state is not None for state in structure.f_states])
-    catch = np.zeros_like(mortality)
-    for age, column in enumerate(stock.catch.T):
-        if fished[age] and (seen := column > 0).any():
-            catch[:, age] = np.exp(np.interp(years, years[seen], np.log(column[seen])))
+    fished = np.any([[k is not None for k in states] for states in structure.fisheries], axis=0)
+    catch = fished * _bridged(stock.catch)
     fishing, numbers = np.full_like(catch, 0.3), np.zeros_like(catch)
     floor = 1e-3 * catch[catch > 0].min()
     for _ in range(4):
@@ -37,11 +35,42 @@ def cohort_analysis(stock: Stock, structure: AgeStructure) -> tuple[NDArray, NDA
 
 
 def first_path(structure: AgeStructure, numbers: NDArray, fishing: NDArray) -> NDArray:
-    states = np.array([-1 if state is None else state for state in structure.f_states])
-    by_state = [
-        np.log(fishing[:, states == state]).mean(axis=1) for state in range(states.max() + 1)
-    ]
+    """Log N and log F. With several catch fleets, `fishing` is by year, fleet and age."""
+    states = np.array([-1 if k is None else k for states in structure.fisheries for k in states])
+    fishing = fishing.reshape(len(numbers), -1)
+    by_state = [np.log(fishing[:, states == k]).mean(axis=1) for k in range(states.max() + 1)]
     return np.column_stack([np.log(numbers), *by_state])
+
+
+def whole_path(
+    stock: Stock, structure: AgeStructure, numbers: NDArray, fishing: NDArray
+) -> NDArray:
+    """With F split among the fleets as the catch is, equal parts, and fields at their tables."""
+    if stock.fisheries:
+        catches = np.zeros((len(stock.years), len(structure.fisheries), len(stock.ages)))
+        for number, fleet in enumerate(single_fleets(stock)):
+            catches[:, number, np.isin(stock.ages, fleet.ages)] = _bridged(fleet.values)
+        shares = catches / np.maximum(catches.sum(axis=1, keepdims=True), 1e-300)
+        fishing = fishing[:, None, :] * np.maximum(shares, 1e-4)
+    columns = [first_path(structure, numbers, fishing)]
+    columns.append(np.zeros((len(numbers), max(structure.parts - 1, 0))))
+    for name, owner in structure.fields:
+        table = field_table(stock, name, owner)[0]
+        if name == "maturity":
+            share = np.clip(table, 1e-3, 1 - 1e-3)
+            table = share / (1 - share)
+        bridged = _bridged(table)
+        columns.append(np.log(np.maximum(bridged, bridged[bridged > 0].min())))
+    return np.hstack(columns)
+
+
+def _bridged(table: NDArray) -> NDArray:
+    """Gaps and zeros interpolated on the log scale. A column with nothing else is zero."""
+    years, bridged = np.arange(len(table)), np.zeros_like(table)
+    for age, column in enumerate(table.T):
+        if (seen := column > 0).any():
+            bridged[:, age] = np.exp(np.interp(years, years[seen], np.log(column[seen])))
+    return bridged
 
 
 def spawners(stock: Stock, numbers: NDArray) -> NDArray:
@@ -61,14 +90,15 @@ def rough_abundances(
         "total-biomass": (numbers * stock.biology["stock_weight"]).sum(axis=1),
         "total-numbers": numbers.sum(axis=1),
     }
-    timings = [0.0, *(survey.timing for survey in stock.surveys)]
-    return np.column_stack(
-        [
-            (
-                (numbers * np.exp(-timing * total))[:, fleet.ages]
-                if fleet.ages
-                else whole.get(fleet.follows, yield_)
-            )
-            for fleet, timing in zip(structure.fleets, timings, strict=True)
-        ]
-    )
+    timings = [0.0] * len(stock.catch_fleets) + [survey.timing for survey in stock.surveys]
+    columns = []
+    for fleet, timing in zip(
+        structure.fleets, timings + [0.0] * len(structure.fleets), strict=False
+    ):
+        if fleet.follows == "part":
+            columns += [whole["ssb"] / structure.parts / len(fleet.ages)] * len(fleet.ages)
+        elif fleet.ages:
+            columns.append((numbers * np.exp(-timing * total))[:, fleet.ages])
+        else:
+            columns.append(whole.get(fleet.follows, yield_))
+    return np.column_stack(columns)

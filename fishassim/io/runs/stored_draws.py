@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 def flat_draws(group: "xr.DataTree | xr.Dataset | xr.DataArray", name: str) -> NDArray:
     """A quantity's or a parameter's draws, with the chains joined."""
     family, _, label = name.partition("[")
-    variable = group[family].sel({f"{family}_label": label[:-1]}) if label else group[family]
+    whole = not label or name in group
+    variable = group[name] if whole else group[family].sel({f"{family}_label": label[:-1]})
     return np.asarray(variable, dtype=float).reshape(-1, *variable.shape[2:])
 
 

@@ -1,18 +1,20 @@
-"""A stock as a folder of Lowestoft files: finding them, reading them, writing them."""
+"""A stock as a folder of Lowestoft files: finding them and reading them."""
 
 import dataclasses
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 from fishassim.errors import InputError
-from fishassim.io.stocks.lowestoft import format_rows, read_matrix, read_surveys
-from fishassim.io.stocks.stock import Stock, assemble
+from fishassim.io.stocks.assembly import FleetTables, assemble
+from fishassim.io.stocks.lowestoft import read_matrix, read_surveys
+from fishassim.io.stocks.side_files import SideFiles, with_tags
+from fishassim.io.stocks.stock import OF_THE_CATCH, Stock
+from fishassim.io.stocks.table import Table
 from fishassim.io.text import read_lines
 
 # Each role's file code, and its usual names, of which the first is the one that we write.
-_ROLES = {
+ROLES = {
     "catch": (2, "cn canum caa"),
     "catch_weight": (3, "cw weca"),
     "stock_weight": (4, "sw west"),
@@ -29,41 +31,92 @@ _ROLES = {
 }
 # An index file lists these first, after the tonnage. Its numbers and weights are the landings' if
 # the whole catch follows, and FLR knows the later files by their codes.
-_INDEX_ORDER = tuple(_ROLES)[:7]
+_INDEX_ORDER = tuple(ROLES)[:7]
 _LANDED = {"catch": "landed_numbers", "catch_weight": "landed_weight"}
 _LATER_CODES = {22: "discard_numbers", 23: "discard_weight", 25: "catch", 26: "catch_weight"}
+OF_A_FLEET = ("catch", "landed_numbers", "discard_numbers", "f_before_spawning", *OF_THE_CATCH)
 UNUSED = "Files in the folder that were not used: "
 _SUFFIXES = ("", ".dat", ".txt", ".vpa", ".low", ".ind", ".idx", ".ndx", ".tun")
 
 
-def read_lowestoft(path: str | Path, *, encoding: str | None = None) -> Stock:
+def read_lowestoft(
+    path: str | Path, *, encoding: str | None = None, notes: Sequence[str] = (), gaps: bool = False
+) -> Stock:
     """Read a folder of Lowestoft files, or the index file that lists them."""
-    path, notes = Path(path), list[str]()
+    path, notes = Path(path), list(notes)
     folder = path if path.is_dir() else path.parent
-    files = sorted(f for f in folder.iterdir() if f.is_file() and not f.name.startswith("."))
-    if path.is_dir():
-        indexes = [f for f in files if re.search(r"index|idx|ndx|ind\b|low\b", f.name.lower())]
-        indexes = [f for f in indexes if f.suffix.lower() in _SUFFIXES and is_index(f)]
-        if len(indexes) > 1:
-            raise InputError(
-                f"{path} has two index files, {indexes[0].name} and {indexes[1].name}. Name one."
-            )
-    else:
-        indexes = [path]
+    files = _files(folder)
+    indexes = _indexes(files) if path.is_dir() else [path]
+    if len(indexes) > 1:
+        raise InputError(
+            f"{path} has two index files, {indexes[0].name} and {indexes[1].name}. Name one."
+        )
     found = _from_index(indexes[0], files, encoding) if indexes else {}
-    found = _by_name(folder, files, found)
-    if unused := [f.name for f in files if f not in (*found.values(), *indexes)]:
-        notes.append(f"{UNUSED}{', '.join(unused)}.")
+    by_fleet = {} if "catch" in found else _by_fleet(files)
+    owned = [file for own in by_fleet.values() for file in own.values()]
+    found = _by_name(folder, [file for file in files if file not in owned], found)
     roles = {file.name: _words(role) for role, file in found.items()}
+    beside = SideFiles(files, roles, notes, encoding)
     surveys = read_surveys(found.pop("surveys"), notes, encoding) if "surveys" in found else []
-    tables = {role: read_matrix(file, notes, encoding) for role, file in found.items()}
+    surveys = [
+        (title, timing, beside.with_errors(table, f"index{number}", title))
+        for number, (title, timing, table) in enumerate(beside.with_parts(surveys), 1)
+    ]
+
+    def read(own: dict[str, Path], fleet: str = "") -> dict[str, Table]:
+        tables = {role: read_matrix(file, notes, encoding) for role, file in own.items()}
+        if "catch" in tables:
+            key = f"catch_{fleet}" if fleet else "catch"
+            tables["catch"] = beside.with_errors(tables["catch"], key, _words(key))
+        return tables
+
+    for fleet, own in by_fleet.items():
+        roles |= {file.name: f"{_words(role)} of {fleet}" for role, file in own.items()}
+    tables, tags = read(found), beside.tags()
+    fleets = {fleet: FleetTables(read(own, fleet)) for fleet, own in by_fleet.items()}
+    if unused := [f.name for f in files if f.name not in roles and f not in indexes]:
+        notes.insert(0, f"{UNUSED}{', '.join(unused)}.")
     home = folder.resolve()
     name = home.parent.name if home.name.lower() in ("input", "data") else home.name
     cure = (
         f"Put it in {folder} under its usual name: cn.dat or CANUM for catch, nm.dat or NATMOR, "
         "mo.dat or MATPROP, sw.dat or WEST."
     )
-    return assemble(name, tables, surveys, notes, cure, roles)
+    stock = assemble(name, tables, surveys, notes, cure, roles, fleets, gaps)
+    return stock if tags is None else with_tags(stock, *tags)
+
+
+def holds_lowestoft(path: Path) -> bool:
+    """Whether a path is an index file, or a folder with one or with a catch file."""
+    if not path.is_dir():
+        return is_index(path)
+    files = _files(path)
+    named = {_role(file.name, "") for file in files} & {"catch", "landed_numbers"}
+    return bool(named or _indexes(files) or _by_fleet(files))
+
+
+def _files(folder: Path) -> list[Path]:
+    return sorted(f for f in folder.iterdir() if f.is_file() and not f.name.startswith("."))
+
+
+def _indexes(files: list[Path]) -> list[Path]:
+    named = [f for f in files if re.search(r"index|idx|ndx|ind\b|low\b", f.name.lower())]
+    return [f for f in named if f.suffix.lower() in _SUFFIXES and is_index(f)]
+
+
+def _by_fleet(files: list[Path]) -> dict[str, dict[str, Path]]:
+    """Files such as cn_A.dat and cw_A.dat, by fleet and role, unless there is a plain cn.dat."""
+    found: dict[str, dict[str, Path]] = {}
+    for file in files:
+        code, _, fleet = file.stem.partition("_")
+        role = next((r for r in OF_A_FLEET if code.lower() in ROLES[r][1].split()), None)
+        if role is None or not fleet or file.suffix.lower() not in _SUFFIXES:
+            if _role(file.name, "") == "catch":
+                return {}
+        elif found.setdefault(fleet, {}).setdefault(role, file) != file:
+            raise InputError(_two_candidates(file.parent, role, found[fleet][role], file))
+    caught = [fleet for fleet, own in found.items() if {"catch", "landed_numbers"} & set(own)]
+    return {fleet: found[fleet] for fleet in sorted(caught, key=str.lower)}
 
 
 def with_file_used(stock: Stock, file: Path, role: str) -> Stock:
@@ -160,7 +213,7 @@ def _role(name: str, prefix: str) -> str | None:
     """A name's role. Two letters count only after a separator or the catch file's own prefix."""
     path = Path(name.lower())
     stem = path.stem if path.suffix in _SUFFIXES else path.name
-    for role, (_, usual) in _ROLES.items():
+    for role, (_, usual) in ROLES.items():
         for ending in usual.split():
             before = stem.removesuffix(ending)
             apart = before in ("", prefix) or not before[-1].isalpha() or len(ending) > 3
@@ -188,34 +241,3 @@ def _by_name(folder: Path, files: list[Path], listed: dict[str, Path]) -> dict[s
 def _two_candidates(place: Path, role: str, first: Path, second: Path) -> str:
     what = _words(role)
     return f"{place}: both {first.name} and {second.name} could be the {what} file. Move one away."
-
-
-def write_lowestoft(stock: Stock, folder: str | Path) -> None:
-    """Write a stock under the usual names. Existing files are never replaced."""
-    folder, years, texts = Path(folder), stock.years, {}
-    caught = (years >= stock.catch_years[0]) & (years <= stock.catch_years[1])
-    catch = stock.catch[caught][:, np.isin(stock.ages, stock.catch_ages)]
-    for role, values in ({"catch": catch} | stock.biology).items():
-        rows, ages = (years[caught], stock.catch_ages) if role == "catch" else (years, stock.ages)
-        header = [f"1 {_ROLES[role][0]}", f"{rows[0]} {rows[-1]}", f"{ages[0]} {ages[-1]}", "1"]
-        texts[role] = header + format_rows(values)
-    if stock.surveys:
-        texts["surveys"] = [str(100 + len(stock.surveys))]
-    for survey in stock.surveys:
-        seen = np.flatnonzero(np.isfinite(survey.values).any(axis=1))
-        first, last = (seen[0], seen[-1]) if len(seen) else (0, 0)
-        ages = survey.ages or (-1,)
-        texts["surveys"] += [
-            survey.name,
-            f"{years[first]} {years[last]}",
-            f"1 1 {survey.timing!r} {survey.timing!r}",
-            f"{ages[0]} {ages[-1]}",
-            *(f"1 {row}" for row in format_rows(survey.values[first : last + 1])),
-        ]
-    paths = {role: folder / f"{_ROLES[role][1].split()[0]}.dat" for role in texts}
-    if taken := [path for path in paths.values() if path.exists()]:
-        raise InputError(f"{taken[0]} exists. Write to an empty folder.")
-    folder.mkdir(parents=True, exist_ok=True)
-    for role, lines in texts.items():
-        title = f"{' '.join(stock.name.split())}: {role.replace('_', ' ')}"
-        paths[role].write_text("\n".join([title, *lines, ""]), encoding="utf-8")

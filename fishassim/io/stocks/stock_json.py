@@ -16,6 +16,8 @@ _ALWAYS = ("notes", "roles")
 def _plain(part: object) -> object:
     if isinstance(part, tuple):
         return [_plain(member) for member in part]
+    if isinstance(part, dict):
+        return {name: _plain(member) for name, member in part.items()}
     return stock_fields(part) if dataclasses.is_dataclass(part) else part
 
 
@@ -44,7 +46,7 @@ def _restored(hint: object, value: object) -> object:
     """A stored value as the type that its field declares."""
     inner = typing.get_args(hint)
     if isinstance(hint, types.UnionType) or typing.get_origin(hint) is typing.Union:
-        return _restored(inner[0], value)
+        return None if value is None else _restored(inner[0], value)
     if hint == NDArray:
         return np.array(value, dtype=float)
     if isinstance(value, list):

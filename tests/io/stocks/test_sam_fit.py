@@ -1,0 +1,113 @@
+"""R's files, and the SAM fits in them. The files were written by R, with saved_fits/make.R."""
+
+import bz2
+import gzip
+import lzma
+import struct
+import time
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fishassim as fa
+from fishassim.fitting.request import prepare
+from fishassim.io.runs.stored import data_from_json, data_hash, data_to_json
+from fishassim.io.stocks.r_data import read_r_data
+from fishassim.limits import LIMITS
+
+SAVED = Path(__file__).parents[2] / "families" / "catch_at_age" / "saved_fits"
+UNPACK = {"fleets.RData": bz2.decompress, "errors.rds": lzma.decompress}
+RDS = b"X\n" + struct.pack(">3i", 2, 0, 0)
+
+
+def test_compact_vectors_and_values_behind_code_are_read():
+    others = read_r_data(SAVED / "several.Rda")["others"]
+    np.testing.assert_array_equal(others["counted"].vector, np.arange(1, 1001))
+    assert others["text"].strings == ["1", "2", "3"]
+    assert "logSdLogN" in others.items[0]["obj"]["env"]["map"].names
+
+
+def test_several_fits_are_listed_and_one_is_chosen():
+    with pytest.raises(fa.InputError, match=r"the fits biology, others\$1.*fit=biology"):
+        fa.read_stock(SAVED / "several.Rda")
+    stock = fa.read_stock(SAVED / "several.Rda", fit="others$1")
+    assert stock.fleet_names == ["catch 1", "catch 2", "catch sum", "Spring", "Autumn"]
+
+
+@pytest.mark.parametrize("name", UNPACK)
+def test_any_case_and_no_compression_give_the_same_stock_which_is_stored_whole(tmp_path, name):
+    plain = tmp_path / name.upper()
+    plain.write_bytes(UNPACK[name]((SAVED / name).read_bytes()))
+    stock = fa.read_stock(SAVED / name)
+    assert data_hash(fa.read_stock(plain)) == data_hash(stock)
+    assert data_to_json(data_from_json(data_to_json(stock))) == data_to_json(stock)
+
+
+def test_a_configuration_replaces_the_saved_one_and_keeps_what_it_can_of_the_map(tmp_path):
+    (tmp_path / "model.cfg").write_text("$corFlag\n0 0\n$fbarRange\n1 3\n")
+    request = prepare("assess", SAVED / "fleets.RData", sam_config=tmp_path / "model.cfg")
+    assert (request.settings.fbar, request.settings.recruitment) == ("1-3", "random-walk")
+    assert list(request.settings.priors) == ["survival_sd[2-5]"]
+    assert any("f_correlation[catch 2]" in note for note in request.data.notes)
+
+
+def test_all_that_is_not_supported_is_named_at_once(tmp_path):
+    keys = "$fracMixF\n0.1\n$stockRecruitmentModelCode\n62\n$odd\n3\n$initState\n0\n$new\n-1 NA\n"
+    (tmp_path / "model.cfg").write_text(keys)
+    with pytest.raises(fa.InputError, match="fracMixF.*odd.*stockRecruitmentModelCode") as raised:
+        prepare("assess", "example-stock", sam_config=tmp_path / "model.cfg")
+    assert "initState" not in str(raised.value)
+    assert "new" not in str(raised.value).partition("supported")[2]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (RDS + struct.pack(">2id", 14, 1, 0.5), "holds no SAM fit"),
+        (b"RDA3\nA\n3\n", "usual format"),
+        (b"", "usual format"),
+        (gzip.compress(RDS + bytes(5000))[:-20], "cut short"),
+        (RDS + struct.pack(">2i", 14, 2**31 - 1), "cut short"),
+        (RDS + struct.pack(">2i", 19, 1) * 5000, "too deeply"),
+        (gzip.compress(bytes(2_000_000)), "unpacks to over"),
+    ],
+    ids=range(7),
+)
+def test_files_without_a_fit(tmp_path, monkeypatch, content, message):
+    monkeypatch.setitem(LIMITS, "bytes unpacked", 1_000_000)
+    (tmp_path / "fit.rds").write_bytes(content)
+    with pytest.raises(fa.InputError, match=message):
+        fa.read_stock(tmp_path / "fit.rds")
+
+
+@pytest.mark.parametrize("name", UNPACK)
+def test_seeded_damage_gives_our_error_or_a_stock_quickly_and_in_little_memory(tmp_path, name):
+    random, whole = np.random.default_rng(0), UNPACK[name]((SAVED / name).read_bytes())
+    # The words that hold small whole numbers are the types, lengths and keys.
+    small = [
+        at
+        for at in range(len(whole) - 4)
+        if whole[at : at + 2] == b"\0\0" != whole[at + 2 : at + 4]
+    ]
+    refused = 0
+    tracemalloc.start()
+    try:
+        for _ in range(40):
+            content = bytearray(whole)
+            for at in random.choice(small, random.integers(1, 4)):
+                value = random.choice([-1, 0, 1, 4, 19, 238, 255, 2**31 - 1, random.integers(3000)])
+                content[at : at + 4] = struct.pack(">i", value)
+            cut = random.integers(len(content)) if random.uniform() < 0.1 else None
+            (tmp_path / name).write_bytes(content[:cut])
+            began = time.process_time()
+            try:
+                prepare("assess", tmp_path / name)
+            except fa.InputError:
+                refused += 1
+            assert time.process_time() - began < 5
+        assert tracemalloc.get_traced_memory()[1] < 100e6
+    finally:
+        tracemalloc.stop()
+    assert 0 < refused < 40
