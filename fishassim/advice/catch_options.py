@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from fishassim.advice import sheet
 from fishassim.advice.benchmarks import Benchmarks, benchmarks
 from fishassim.advice.forecast import Forecast
+from fishassim.advice.own_rule import additions
 from fishassim.advice.projection import Projection
 from fishassim.advice.reference_points import reference_points
 from fishassim.advice.spawners import SPAWNERS, spawner_quantity, yearly_estimates
@@ -39,7 +40,8 @@ def make_forecast(fit: Fit, settings: ForecastSettings, seed: int) -> Forecast:
     projection = Projection(fit, settings, len(years) + 1, seed)
     points = reference_points(fit, settings)
     marks = benchmarks(fit, settings, projection.history, points)
-    plans = _plans(fit, settings, marks, range(advice_year, years.stop))
+    own = additions(fit, projection.history, settings, shared, advice_year, seed)
+    plans = own.plans | _plans(fit, settings, marks, range(advice_year, years.stop))
     plans = {
         name: shared | plan
         for name, plan in (plans | ({"custom": custom} if custom else {})).items()
@@ -59,8 +61,8 @@ def make_forecast(fit: Fit, settings: ForecastSettings, seed: int) -> Forecast:
                 for quantity in ("catch", "ssb", "fbar", "recruitment")
                 if (draws := getattr(step, quantity)) is not None
             ]
-    idle = _idle(fit, settings, projection, between)
-    assumptions = [*projection.assumptions, marks.sentence]
+    idle = _idle(fit, settings, projection, between) | own.idle
+    assumptions = [*own.assumptions, *projection.assumptions, marks.sentence]
     assumptions += _intermediate_assumptions(between, shared, advice_year)
     if "reference_years" not in idle:
         assumptions.append(
@@ -103,7 +105,7 @@ def make_forecast(fit: Fit, settings: ForecastSettings, seed: int) -> Forecast:
         points,
         table,
         path_table,
-        plain(record),
+        plain(record | own.record),
         sheet.catch_table(table, advice_year, settings),
         sheet.intermediate_year(intermediate, path_table, advice_year, shared),
         sheet.stock_summary(fit),

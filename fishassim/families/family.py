@@ -13,8 +13,10 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from fishassim.families.case import Case
-    from fishassim.families.future import Futures, History, Outlook
+    from fishassim.families.future import Futures, History, Outlook, Ruling
     from fishassim.families.regime import Regime
+    from fishassim.fitting.fit import Fit
+    from fishassim.settings.forecast import ForecastSettings
 
 Settings = Mapping[str, object]
 
@@ -84,6 +86,18 @@ class Family(abc.ABC):
             "This model cannot be run forward year by year, so it gives no forecast. Use `assess`,"
             " or `calibrate` with stages or a production model."
         )
+
+    def ruling(
+        self,
+        fit: "Fit",
+        history: "History",
+        settings: "ForecastSettings",
+        before: Mapping[int, tuple[str, float]],
+        year: int,
+        seed: int,
+    ) -> "Ruling | None":
+        """The advice for `year` by the model's own rule, after the targets `before` it."""
+        return None
 
     def regimes(
         self, case: "Case", positions: "NDArray", fishing: "NDArray", years: int

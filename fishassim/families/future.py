@@ -67,6 +67,15 @@ class Futures(NamedTuple):
     fleets: tuple[str, ...] = ()
 
 
+class Ruling(NamedTuple):
+    """The catch that a model's own advice rule gives, with the steps to it."""
+
+    name: str
+    catch: float
+    figures: dict[str, float]
+    sentence: str
+
+
 class Outlook(NamedTuple):
     """What to assume of the future. `recruitment` is "resample", "model" or the family's choice.
 

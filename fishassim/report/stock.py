@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from fishassim.advice.kobe import quadrants as chances
 from fishassim.fitting.fit import Fit
 from fishassim.report import canvas, references
 from fishassim.report.canvas import (
@@ -151,6 +152,12 @@ def kobe(fit: Fit, table: pd.DataFrame) -> Figure:
             textcoords="offset points",
             fontsize=9,
         )
+    corners = {"green": (1, 0), "yellow": (0, 0), "orange": (1, 1), "red": (0, 1)}
+    for name, share in chances(fit).items():
+        east, north = corners[name]
+        place = (0.02 + 0.96 * east, 0.02 + 0.96 * north, f"{share:.0%} in {year[-1]:g}")
+        align = {"ha": ("left", "right")[east], "va": ("bottom", "top")[north]}
+        panel.text(*place, align, transform=panel.transAxes)
     panel.set(xlim=(0, right), ylim=(0, top))
     panel.locator_params("x", integer=False)
     label(panel, "", table.columns[4], table.columns[1])

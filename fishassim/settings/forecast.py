@@ -9,6 +9,7 @@ from fishassim.limits import LIMITS
 from fishassim.settings.schema import Strict
 
 TARGETS = ("f", "f_multiplier", "catch", "next_ssb", "rule")
+RULE_SETTINGS = ("catch_percentile", "rule_trigger", "rule_limit", "rule_origin")
 
 
 class Target(Strict):
@@ -61,6 +62,20 @@ class ForecastSettings(Strict):
     tac_changes: list[Annotated[float, Field(ge=-100)]] = Field(
         default=[-20.0, -10.0, 0.0, 10.0, 20.0], max_length=50
     )
+    catch_percentile: float = Field(default=35.0, gt=0, lt=100)
+    rule_trigger: float = Field(default=0.5, gt=0)
+    rule_limit: float = Field(default=0.3, ge=0)
+    rule_origin: float = Field(default=0.0, ge=0)
+    kobe_catches: list[Annotated[float, Field(ge=0)]] = Field(default=[], max_length=50)
+    kobe_years: int = Field(default=10, ge=1, le=50)
+
+    @model_validator(mode="after")
+    def _rising_rule(self) -> Self:
+        if self.rule_origin >= self.rule_trigger:
+            raise InputError("Setting 'rule_origin' must lie below 'rule_trigger'. Lower it.")
+        if self.catch_percentile < 1:
+            raise InputError("Setting 'catch_percentile' is in per cent. Write 35, not 0.35.")
+        return self
 
     @model_validator(mode="after")
     def _one_intermediate_aim(self) -> Self:

@@ -56,10 +56,11 @@ def test_a_held_out_year_has_the_density_of_the_conditional_normal(hidden):
 )
 def test_loo_is_close_to_refitting_without_the_year(process_error):
     table = schaefer_table(1)
-    _, elpd, _, within = yearly_scores(fa.calibrate(table, process_error=process_error))
+    model = {"process_error": process_error, "initial_depletion": 1, "kernel": "nuts"}
+    _, elpd, _, within = yearly_scores(fa.calibrate(table, **model))
     for row in np.argsort(elpd - within)[:3]:
         fewer = table.assign(index_a=table.index_a.where(table.index != row))
-        draws = fa.calibrate(fewer, process_error=process_error).posterior["posterior"]
+        draws = fa.calibrate(fewer, **model).posterior["posterior"]
         median = draws["q"].squeeze() * draws["total_biomass"][..., row]
         density = scipy.stats.lognorm.logpdf(
             table.index_a[row], draws["index_sd"].squeeze(), 0, median

@@ -1,5 +1,6 @@
 """Surplus production: one biomass, with catches and indices."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from fishassim.families.case import Case
@@ -8,11 +9,13 @@ from fishassim.families.production import span
 from fishassim.families.production.settings import PRODUCTION_MODELS, Production, Spict
 from fishassim.families.request import AnyRequest, Data
 from fishassim.io.tables.series import CatchSeries
+from fishassim.settings.forecast import ForecastSettings
 from fishassim.settings.layers import merged
 from fishassim.settings.schema import Parametric
 
 if TYPE_CHECKING:
-    from fishassim.families.future import Futures, History, Outlook
+    from fishassim.families.future import Futures, History, Outlook, Ruling
+    from fishassim.fitting.fit import Fit
 
 
 class ProductionFamily(Family):
@@ -54,3 +57,17 @@ class ProductionFamily(Family):
         from fishassim.families.production.spict import future as continuous
 
         return (continuous if isinstance(history.case.settings, Spict) else future).futures(history)
+
+    def ruling(
+        self,
+        fit: "Fit",
+        history: "History",
+        settings: ForecastSettings,
+        before: Mapping[int, tuple[str, float]],
+        year: int,
+        seed: int,
+    ) -> "Ruling | None":
+        from fishassim.families.production.spict.rule import ruling
+
+        own = isinstance(history.case.settings, Spict)
+        return ruling(fit, history, settings, before, year, seed) if own else None

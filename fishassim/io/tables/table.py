@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from fishassim.errors import InputError, listed, suggest
 from fishassim.io import numbers
 from fishassim.io.tables.cells import TIME_HEADERS, Grid, are_years, heading, is_numeric, label
-from fishassim.io.tables.headings import LAYOUT, UNUSED, Role, chosen_role, detail, measure
+from fishassim.io.tables.headings import UNUSED, Role, chosen_role, detail, measure
 from fishassim.io.tables.rows import data_rows
 from fishassim.io.tables.series import BY_CLASS
 
@@ -179,21 +179,26 @@ class Table:
             self._split_series(series)
 
     def _split_series(self, series: Column) -> None:
+        """A series that is the same in all of a year's rows is one series, written out again."""
+        described, split = list[tuple[Column, str]](), False
         for column in list(self.columns):
             role = column.role or measure(column.name)
-            described = detail(column.name, column.unit) if column.role is None else None
-            if described and described[0] != "unused":
-                self._split(column, series, described[0])
-            elif role and role.kind == "index":
-                self._split(column, series, "index")
-            elif role == Role("catch") and (series.name in _FLEETS or not self._has_index()):
-                self._split(column, series, "fleet")
-            elif role is None or role.kind not in LAYOUT:
-                column.shared = True
+            about = detail(column.name, column.unit) if column.role is None else None
+            column.shared = True
+            if about and about[0] != "unused":
+                described.append((column, about[0]))
+            elif role and role.kind in ("index", "catch") and not about and self._varies(column):
+                self._split(column, series, "index" if role.kind == "index" else "fleet")
+                split |= role.kind == "index"
+        for column, kind in described if split else []:
+            if "catch" not in column.name:
+                self._split(column, series, kind)
 
-    def _has_index(self) -> bool:
-        roles = (column.role or measure(column.name) for column in self.columns)
-        return any(role and role.kind == "index" for role in roles)
+    def _varies(self, column: Column) -> bool:
+        clock = self.clock
+        assert clock is not None
+        pairs = {(clock.cells[line], cell) for line, cell in column.cells.items()}
+        return not _repeats(clock) or len(pairs) > len(set(clock.cells.values()))
 
     def _split(self, column: Column, labels: Column, kind: str) -> None:
         """Replace a column by one for each label, of the given kind or else as the label says."""

@@ -195,3 +195,22 @@ def test_a_stray_cell_and_many_indices_take_little_memory_and_time(tmp_path, str
         [sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True, timeout=20
     )
     assert "line 1048576" in done.stdout and "1,501 fleets is over the limit" in done.stderr
+
+
+def test_what_is_repeated_for_each_fleet_counts_once():
+    rows = pd.concat([PLAIN.assign(fleet="a"), PLAIN.assign(fleet="b")])
+    by_fleet = fa.read_table(rows.assign(catch=range(8)))
+    assert (by_fleet.total_catch.tolist(), list(by_fleet.indices)) == ([4, 6, 8, 10], ["index"])
+    by_index = fa.read_table(rows.assign(index=range(8)))
+    assert (by_index.total_catch[0], list(by_index.indices)) == (60, ["a", "b"])
+
+
+def test_a_fleet_may_be_named_like_a_statistic(tmp_path):
+    written(
+        tmp_path,
+        catch="Year,HI_LL,USA_SE 2001,1,2 2002,3,4 2003,5,6",
+        cpue="Year,HI_LL,JPN,JPN_cv 2001,1,2,0.1 2002,3,4,0.1 2003,5,6,0.1",
+    )
+    table = fa.read_table(tmp_path)
+    assert table.total_catch.tolist() == [3, 7, 11]
+    assert list(table.columns) == ["index_hi_ll", "index_jpn", "catch", "cv_index_jpn"]

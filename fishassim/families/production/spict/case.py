@@ -36,6 +36,8 @@ def spict_case(request: Request[CatchSeries, Spict]) -> Case:
     if settings.method == "nuts":
         stored = settings.chains * (settings.max_draws or 0) * len(data.years) * 3 * steps
         within_limit("stored values", stored, "Settings 'chains', 'max_draws' and 'steps_per_year'")
+    if (catch[:, INTERVAL] < 0.99).sum() > 1:
+        warnings.append("F has no seasonal pattern, so seasons in the catches count as noise.")
     rates = catch[:, VALUE] / catch[:, INTERVAL]
     means = {name: float(rows[:, VALUE].mean()) for name, rows in surveys.items()}
     priors = spict_priors(settings, rates.max(), means, labels, data.years)

@@ -3,13 +3,14 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy.special
 import scipy.stats
 from numpy.typing import NDArray
 
 from fishassim.errors import listed
 from fishassim.families.case import Case
 from fishassim.families.production.spict.problem import SpictProblem
-from fishassim.inference.at_mode import fitted, one_step_residuals
+from fishassim.inference.at_mode import fitted
 from fishassim.inference.mode import Point, descend, evaluate
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 Condition = tuple[str, str, str]
 _STATUS = {"B/Bmsy": "b_over_bmsy", "F/Fmsy": "f_over_fmsy"}
+_NUDGE = 0.001
 _LAGS, _PEELS, _STARTS, _RHO_LIMIT = 4, 5, 10, 0.2
 
 
@@ -59,9 +61,43 @@ def _either(label: str, holds: bool, so: str, otherwise: str) -> Condition:
     return (label, "pass", so) if holds else (label, "fail", otherwise)
 
 
+def _moments(problem: SpictProblem) -> NDArray:
+    """When each observation is complete, in years: a catch just before its interval ends."""
+    catches = np.arange(problem.observations.shape[1]) >= len(problem.schedule.index_of)
+    return (problem.timing.read_at - catches / 2) / problem.schedule.f_shift.shape[1]
+
+
+def residuals_in_time(problem: SpictProblem, mode: Point) -> NDArray:
+    """Each observation against those before it, but for the first year's, which are given.
+
+    As in SPiCT, it is the residual of the normal that has the same density and slope at the
+    observation as its prediction has.
+    """
+    observed, moments = problem.observations, _moments(problem).ravel()
+    seen = np.flatnonzero(np.isfinite(observed))
+    order, known = seen[np.argsort(moments[seen], kind="stable")], observed.flatten()
+    residuals, point = np.full(observed.size, np.nan), mode
+
+    def with_value(cell: int, value: float) -> Point:
+        known[cell] = value
+        fewer = problem.with_observations(known.reshape(observed.shape).copy())
+        return evaluate(fewer, mode.position, point.path if point.finite else mode.path)
+
+    for cell in order[moments[order] >= moments[order[0]] // 1 + 1][::-1]:
+        below, above = (with_value(cell, observed.flat[cell] + s).value for s in (-_NUDGE, _NUDGE))
+        slope, cost = (above - below) / (2 * _NUDGE), point.value
+        point = with_value(cell, np.nan)
+        with np.errstate(all="ignore"):
+            # R^2 + log R^2 follows from the cost, log(2 pi sd^2) / 2 + R^2 / 2, and slope R / sd.
+            total = 2 * (cost - point.value) + np.log(slope**2 / (2 * np.pi))
+            residuals[cell] = np.sign(slope) * np.sqrt(scipy.special.wrightomega(total))
+    return residuals.reshape(observed.shape)
+
+
 def residual_tests(case: Case, mode: Point) -> dict[str, dict[str, float]]:
     """For each series with enough residuals, the p-value of each test."""
-    residuals, found = one_step_residuals(case.problem, mode)[case.traits.blind_years :], {}
+    assert isinstance(case.problem, SpictProblem)
+    residuals, found = residuals_in_time(case.problem, mode), {}
     for fleet in case.fleets:
         values = residuals[:, case.columns_of(fleet)].ravel()
         count = len(values := values[np.isfinite(values)])
@@ -69,12 +105,11 @@ def residual_tests(case: Case, mode: Point) -> dict[str, dict[str, float]]:
             continue
         lags, gaps = np.arange(1, _LAGS + 1), values - values.mean()
         correlations = np.array([gaps[lag:] @ gaps[:-lag] for lag in lags]) / (gaps @ gaps)
-        box = count * (count + 2) * (correlations**2 / (count - lags)).sum()
         found[fleet] = {
             "bias": scipy.stats.ttest_1samp(values, 0).pvalue,
             "non-normality": scipy.stats.shapiro(values).pvalue,
             "autocorrelation": 2 * scipy.stats.norm.sf(np.abs(correlations).max() * count**0.5),
-            "Ljung-Box": scipy.stats.chi2.sf(box, _LAGS - 1),
+            "Box-Pierce": scipy.stats.chi2.sf(count * correlations @ correlations, _LAGS - 1),
         }
     return found
 
@@ -107,8 +142,7 @@ def _yearly_status(problem: SpictProblem, point: Point) -> tuple[NDArray, NDArra
 def _retrospective(
     fit: "Fit", problem: SpictProblem, mode: Point, covariance: NDArray
 ) -> Condition:
-    catches = np.arange(problem.observations.shape[1]) >= len(problem.schedule.index_of)
-    moments = (problem.timing.read_at - catches) / problem.schedule.f_shift.shape[1]
+    moments = _moments(problem)
     latest = moments[np.isfinite(problem.observations)].max()
     last = int(latest)
     if last < 2 * _PEELS:
