@@ -21,10 +21,12 @@ class Pace:
 
     def __init__(self) -> None:
         self._first: tuple[float, int] | None = None
+        self._done = 0
 
     def seconds_left(self, done: int, total: int) -> float | None:
-        if self._first is None or done < self._first[1]:  # A sampler may start over.
+        if self._first is None or done < self._done:  # A sampler may start over.
             self._first = time.monotonic(), done
+        self._done = done
         spent, advance = time.monotonic() - self._first[0], done - self._first[1]
         return (total - done) * spent / advance if advance and spent >= _SETTLING_SECONDS else None
 
