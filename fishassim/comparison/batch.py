@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fishassim import runtime
+from fishassim.comparison.cluster import Cluster
 from fishassim.comparison.plan import Task, read_plan, run_task
 from fishassim.errors import InputError
 from fishassim.io.runs import run_folder, stored
@@ -28,7 +28,7 @@ COLUMNS = [
     "note",
 ]
 Outcome = dict[str, bytes] | BaseException
-Finished = Generator[tuple[Task, Outcome], None, None]
+Finished = Generator[tuple[str, Outcome], None, None]
 
 
 def run_batch(
@@ -38,11 +38,7 @@ def run_batch(
     workers: int | None,
     progress: Callable[[int, int], None] | None,
 ) -> "pd.DataFrame":
-    if workers is not None and (workers < 0 or scheduler):
-        raise InputError(
-            "workers is the size of a local cluster: zero or more, and not together with a"
-            " scheduler."
-        )
+    cluster = Cluster(scheduler, workers)
     tasks = read_plan(plan)
     if (
         out.exists()
@@ -60,10 +56,11 @@ def run_batch(
     waiting = [
         task for task in tasks if not task.fault and not (out / task.name / "run.json").exists()
     ]
-    with contextlib.closing(
-        _serially(waiting) if workers == 0 or not waiting else _on_dask(waiting, scheduler, workers)
-    ) as finished:
-        for done, (task, outcome) in enumerate(finished, len(tasks) - len(waiting) + 1):
+    named = {task.name: task for task in waiting}
+    running = _serially(named) if workers == 0 or not waiting else cluster.run(_attempt, named)
+    with cluster, contextlib.closing(running) as finished:
+        for done, (job, outcome) in enumerate(finished, len(tasks) - len(waiting) + 1):
+            task = named[job]
             if isinstance(outcome, BaseException):
                 faults[task.name] = (
                     str(outcome) if isinstance(outcome, InputError) else repr(outcome)
@@ -87,55 +84,8 @@ def _attempt(task: Task) -> Outcome:
         return error if isinstance(error, InputError) else RuntimeError(repr(error))
 
 
-def _attempt_on_worker(task: Task) -> Outcome:
-    import dask
-
-    # Seeing a cluster, xarray would ask it for a lock on the file that it writes in memory.
-    with dask.config.set(scheduler="synchronous"):
-        return _attempt(task)
-
-
-def _serially(tasks: list[Task]) -> Finished:
-    return ((task, _attempt(task)) for task in tasks)
-
-
-def _on_dask(tasks: list[Task], scheduler: str | None, workers: int | None) -> Finished:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            'A batch needs Dask. Install it with pip install ".[batch]", or use --workers 0.'
-        ) from None
-    with contextlib.ExitStack() as stack:
-        cluster: str | distributed.LocalCluster | None = scheduler
-        if scheduler is None:
-            size = min(workers or runtime.cores(), len(tasks))
-            local = distributed.LocalCluster(
-                n_workers=size,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                silence_logs=50,
-            )
-            cluster = stack.enter_context(local)
-        try:
-            client = stack.enter_context(distributed.Client(cluster, timeout=20))
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"No Dask scheduler answers at {scheduler} ({error}). Check the address."
-            ) from None
-        running = {
-            client.submit(_attempt_on_worker, task, key=task.name, pure=False): task
-            for task in tasks
-        }
-        for future in distributed.as_completed(list(running)):
-            # A task that outlives its worker is run again; one that keeps killing them fails.
-            try:
-                outcome = future.result()
-            except Exception as error:
-                outcome = error
-            yield running.pop(future), outcome
-            future.release()
+def _serially(tasks: dict[str, Task]) -> Finished:
+    return ((name, _attempt(task)) for name, task in tasks.items())
 
 
 def _standing(record: run_folder.Record, folder: Path) -> tuple[str, str]:

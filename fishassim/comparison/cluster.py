@@ -1,0 +1,95 @@
+"""A Dask cluster, local or a user's, that starts only once there is work for it."""
+
+import contextlib
+import functools
+import uuid
+from collections.abc import Callable, Generator, Mapping
+from typing import TYPE_CHECKING, TypeVar
+
+from fishassim import runtime
+from fishassim.errors import InputError
+
+if TYPE_CHECKING:
+    import distributed
+
+Name = TypeVar("Name")
+Result = TypeVar("Result")
+
+
+def _on_worker(function: Callable[..., Result], task: object, *shared: object) -> Result:
+    import dask
+
+    # Seeing a cluster, xarray would ask it for a lock on the file that it writes in memory.
+    with dask.config.set(scheduler="synchronous"):
+        return function(*shared, task)
+
+
+def _itself(value: object) -> object:
+    return value
+
+
+class Cluster(contextlib.ExitStack):
+    """`workers` local processes, by default one a core, or those of a `scheduler`'s address."""
+
+    def __init__(self, scheduler: str | None, workers: int | None) -> None:
+        super().__init__()
+        if workers is not None and (workers < 0 or scheduler):
+            raise InputError(
+                "workers is the size of a local cluster: zero or more, and not together with a"
+                " scheduler."
+            )
+        self.scheduler, self.workers = scheduler, workers
+        self._client: distributed.Client | None = None
+        self._sent: dict[int, distributed.Future] = {}
+
+    def _connect(self, most: int) -> "distributed.Client":
+        try:
+            import distributed
+        except ImportError:
+            raise InputError(
+                'This needs Dask. Install it with pip install ".[batch]", or use --workers 0.'
+            ) from None
+        address: str | distributed.LocalCluster | None = self.scheduler
+        if address is None:
+            local = distributed.LocalCluster(
+                n_workers=self.workers or min(runtime.cores(), most),
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                silence_logs=50,
+            )
+            address = self.enter_context(local)
+        try:
+            return self.enter_context(distributed.Client(address, timeout=20))
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {self.scheduler} ({error}). Check the address."
+            ) from None
+
+    def run(
+        self, function: Callable[..., Result], tasks: Mapping[Name, object], *shared: object
+    ) -> Generator[tuple[Name, Result | BaseException], None, None]:
+        """`function(*shared, task)` for each task, as they finish. `shared` is sent only once."""
+        client = self._client = self._client or self._connect(len(tasks))
+        import distributed
+
+        for value in [value for value in shared if id(value) not in self._sent]:
+            # As a task and not scattered, so that it outlives the worker that holds it.
+            self._sent[id(value)] = client.submit(functools.partial(_itself, value), pure=False)
+        handles = [self._sent[id(value)] for value in shared]
+        running = {
+            client.submit(
+                functools.partial(_on_worker, function, task),
+                *handles,
+                key=f"{name}-{uuid.uuid4().hex}",
+            ): name
+            for name, task in tasks.items()
+        }
+        for future in distributed.as_completed(list(running)):
+            # A task that outlives its worker is run again; one that keeps killing them fails.
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = error
+            yield running.pop(future), outcome
+            future.release()
