@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
     from fishassim.families.case import Case
     from fishassim.families.future import Futures, History, Outlook, Ruling
+    from fishassim.families.monitor import Monitor
     from fishassim.families.regime import Regime
     from fishassim.fitting.fit import Fit
     from fishassim.settings.forecast import ForecastSettings
@@ -98,6 +99,14 @@ class Family(abc.ABC):
     ) -> "Ruling | None":
         """The advice for `year` by the model's own rule, after the targets `before` it."""
         return None
+
+    def monitor(
+        self, case: "Case", position: "NDArray", extra: int, recent: "NDArray"
+    ) -> "Monitor":
+        """How data come in `extra` more years, whose biology `recent` weights from the past."""
+        raise InputError(
+            "Data cannot be simulated for this model. Use estimator=shortcut or perfect."
+        )
 
     def regimes(
         self, case: "Case", positions: "NDArray", fishing: "NDArray", years: int

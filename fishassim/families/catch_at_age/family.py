@@ -17,6 +17,7 @@ from fishassim.settings.schema import Parametric
 
 if TYPE_CHECKING:
     from fishassim.families.future import Futures, History, Outlook
+    from fishassim.families.monitor import Monitor
     from fishassim.families.regime import Regime
 
 
@@ -65,6 +66,11 @@ class CatchAtAgeFamily(Family):
 
         assert isinstance(case.problem, CatchAtAgeProblem)
         return regimes(case.problem, positions, fishing, *recent_years(case, years), states)
+
+    def monitor(self, case: Case, position: NDArray, extra: int, recent: NDArray) -> "Monitor":
+        from fishassim.families.catch_at_age.monitor import monitor
+
+        return monitor(case.problem, extra, recent)
 
     def regimes(self, case: Case, positions: NDArray, fishing: NDArray, years: int) -> "Regime":
         return self.regimes_in_states(case, positions, fishing, years, {})

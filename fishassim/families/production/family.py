@@ -14,7 +14,10 @@ from fishassim.settings.layers import merged
 from fishassim.settings.schema import Parametric
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
     from fishassim.families.future import Futures, History, Outlook, Ruling
+    from fishassim.families.monitor import Monitor
     from fishassim.fitting.fit import Fit
 
 
@@ -51,6 +54,13 @@ class ProductionFamily(Family):
         from fishassim.families.production.case import production_case
 
         return production_case(request.of(CatchSeries, Production))
+
+    def monitor(self, case: Case, position: "NDArray", extra: int, recent: "NDArray") -> "Monitor":
+        from fishassim.families.production.monitor import YearlyProblem, monitor
+
+        if not isinstance(case.problem, YearlyProblem):
+            return super().monitor(case, position, extra, recent)
+        return monitor(case.problem, extra)
 
     def futures(self, history: "History", outlook: "Outlook") -> "Futures":
         from fishassim.families.production import future

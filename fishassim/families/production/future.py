@@ -36,7 +36,7 @@ class ProductionFuture(Future):
         return dataclasses.replace(self, fbar=fbar, biomass=biomass), None
 
 
-def _without_past(model: ProductionModel) -> ProductionModel:
+def without_past(model: ProductionModel) -> ProductionModel:
     """The past years' data would only be copied for each draw."""
     return dataclasses.replace(
         model, catch=jnp.zeros(0), index_cv=None, index_factor=None, catch_sd=None
@@ -52,7 +52,7 @@ def _starts(
 ) -> ProductionFuture:
     def one(position: Vector, fbar: Scalar, biomass: Scalar) -> ProductionFuture:
         model = problem.model(problem.parameters.values(position))
-        return ProductionFuture(fbar, biomass, _without_past(model))
+        return ProductionFuture(fbar, biomass, without_past(model))
 
     return jax.vmap(one)(positions, fbar, biomass)
 

@@ -19,6 +19,7 @@ from fishassim.settings.schema import Parametric
 
 if TYPE_CHECKING:
     from fishassim.families.future import Futures, History, Outlook
+    from fishassim.families.monitor import Monitor
     from fishassim.families.regime import Regime
 
 # In a dataset's defaults, "constant" is for a calibration with constant maturation.
@@ -100,6 +101,11 @@ class StageFamily(Family):
                 " over all years."
             )
         return found
+
+    def monitor(self, case: Case, position: NDArray, extra: int, recent: NDArray) -> "Monitor":
+        from fishassim.families.stages.monitor import monitor
+
+        return monitor(case.problem, position, extra, recent)
 
     def regimes(self, case: Case, positions: NDArray, fishing: NDArray, years: int) -> "Regime":
         from fishassim.families.regime import recent_years
