@@ -1,5 +1,6 @@
 """One function for each command. Input is read and checked before JAX is loaded."""
 
+import shutil
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,6 +9,7 @@ from fishassim.errors import InputError, suggest
 from fishassim.fitting.request import prepare
 from fishassim.io.runs import run_folder
 from fishassim.settings.checks import CHECKS, CheckSettings
+from fishassim.settings.evaluation import EvaluateSettings
 from fishassim.settings.forecast import ForecastSettings
 from fishassim.settings.layers import Source, merged, validated
 from fishassim.settings.msy import MsySettings
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from fishassim.advice.forecast import Forecast
     from fishassim.advice.msy import Msy
     from fishassim.checks.checklist import Checklist
+    from fishassim.comparison.evaluation import Evaluation
     from fishassim.comparison.request import ScenarioSource
     from fishassim.comparison.result import Comparison
     from fishassim.fitting.fit import Fit
@@ -164,7 +167,7 @@ def numpyro_model(
     return numpyro_function(build_case(prepare(command, source, settings, overrides)).problem)
 
 
-def load(run: Folder, *, model: Own | None = None) -> "Fit | Comparison":
+def load(run: Folder, *, model: Own | None = None) -> "Fit | Comparison | Evaluation":
     """Open a run folder. It needs neither pickle nor the original input files.
 
     Your own `model` or recruitment curve is needed only to check or forecast a fit made with it.
@@ -175,6 +178,10 @@ def load(run: Folder, *, model: Own | None = None) -> "Fit | Comparison":
         from fishassim.comparison.result import Comparison
 
         return Comparison.read(folder, record)
+    if record.get("command") == "evaluate":
+        from fishassim.comparison.evaluation import Evaluation
+
+        return Evaluation.read(folder, record)
     from fishassim.advice.forecast import Forecast
     from fishassim.advice.msy import Msy
     from fishassim.checks.checklist import Checklist
@@ -280,6 +287,49 @@ def msy(
     return fit.msy
 
 
+def evaluate(
+    run: "Fit | Folder",
+    *,
+    settings: Source = None,
+    seed: int = 0,
+    out: Folder | None = None,
+    force: bool = False,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    model: Own | None = None,
+    **overrides: object,
+) -> "Evaluation":
+    """Test harvest rules in a closed loop, with the fit as the truth and an estimator inside.
+
+    With `out`, a study that was interrupted goes on from its finished parts. With `workers` or a
+    `scheduler` it runs on Dask, as a `batch` does, and otherwise on threads here.
+    """
+    from fishassim.comparison.cluster import Cluster
+
+    if (
+        out is not None
+        and isinstance(run, str | Path)
+        and Path(out).resolve() == Path(run).resolve()
+    ):
+        raise InputError("An evaluation would replace the fit itself. Choose another --out.")
+    _checked_start(seed, out, force)
+    chosen, cluster = (
+        validated(EvaluateSettings, merged(settings, overrides)),
+        Cluster(scheduler, workers),
+    )
+    fit, store = _as_fit(run, model), None if out is None else Path(out) / ".parts"
+    from fishassim.comparison.loop.study import run_evaluation
+
+    evaluation = run_evaluation(
+        fit, chosen, int(seed), store, cluster if scheduler or workers else None, progress
+    )
+    if store is not None:
+        run_folder.keep_result(evaluation._write, store.parent, force)
+        shutil.rmtree(store, ignore_errors=True)
+    return evaluation
+
+
 def compare_fits(fits: Mapping[str, "Fit | Folder"]) -> "pd.DataFrame":
     """Rank posteriors of the same data by PSIS-LOO, with the standard error of each difference."""
     from fishassim.checks.loo import rank_by_loo
@@ -334,12 +384,16 @@ def batch(
 def redraw(run: Folder) -> Path:
     """Draw a run folder's report.html again, and return its path."""
     result = load(run)
+    from fishassim.comparison.evaluation import Evaluation
     from fishassim.fitting.fit import Fit
+    from fishassim.report.evaluations import write_evaluation_report
     from fishassim.report.page import write_comparison_report, write_report
 
     with run_folder.adding(Path(run)) as scratch:
         if isinstance(result, Fit):
             write_report(result, scratch / "report.html")
+        elif isinstance(result, Evaluation):
+            write_evaluation_report(result, scratch / "report.html")
         else:
             write_comparison_report(result, scratch / "report.html")
     return Path(run) / "report.html"

@@ -29,11 +29,20 @@ Set = Annotated[
 ]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace an earlier run.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A running Dask scheduler.")]
+Workers = Annotated[int | None, typer.Option(help="Local worker processes; 0 runs in this one.")]
 
 
-def _settings(
+def _settings(file: Path | None, assignments: list[str] | None) -> dict[str, object]:
+    from fishassim.settings.layers import merged, parse_assignments
+
+    return merged(file, parse_assignments(assignments or []))
+
+
+def _fit_settings(
     file: Path | None, assignments: list[str] | None, **flags: object
 ) -> dict[str, object]:
+    """Parameters may stand at the top level, and in each layer they join the priors."""
     from fishassim.fitting.request import with_priors_gathered
     from fishassim.settings.layers import merged, parse_assignments
 
@@ -80,7 +89,7 @@ def observe(
 ) -> None:
     """Run an observer or filter at given parameters."""
     fit = fishassim.observe(
-        _one_or_all(source), settings=_settings(settings, set_), seed=seed, out=out, force=force
+        _one_or_all(source), settings=_fit_settings(settings, set_), seed=seed, out=out, force=force
     )
     finish(fit, out, fit.converged)
 
@@ -98,7 +107,7 @@ def calibrate(
     with progress_bar("Calibrating") as bar:
         fit = fishassim.calibrate(
             _one_or_all(source),
-            settings=_settings(settings, set_),
+            settings=_fit_settings(settings, set_),
             seed=seed,
             out=out,
             force=force,
@@ -125,7 +134,7 @@ def assess(
     force: Force = False,
 ) -> None:
     """Fit the catch-at-age model to catches and surveys."""
-    chosen = _settings(settings, set_, method=method)
+    chosen = _fit_settings(settings, set_, method=method)
     with progress_bar("Assessing") as bar:
         fit = fishassim.assess(
             folder,
@@ -176,6 +185,32 @@ def forecast(run: Run, settings: Settings = None, set_: Set = None, seed: Seed =
 
 
 @app.command()
+def evaluate(
+    run: Run,
+    out: Annotated[Path, typer.Option("--out", help="The folder to write, or to go on in.")],
+    settings: Settings = None,
+    set_: Set = None,
+    seed: Seed = 0,
+    force: Force = False,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+) -> None:
+    """Test harvest rules in a closed loop, with an estimator inside."""
+    with progress_bar("Evaluating") as bar:
+        evaluation = fishassim.evaluate(
+            run,
+            settings=_settings(settings, set_),
+            seed=seed,
+            out=out,
+            force=force,
+            scheduler=scheduler,
+            workers=workers,
+            progress=bar,
+        )
+    finish(evaluation, out, evaluation.trusted)
+
+
+@app.command()
 def compare(
     scenario: Annotated[
         str | None, typer.Argument(help="A scenario's name, or a TOML file.")
@@ -213,12 +248,8 @@ def compare(
 def batch(
     plan: Annotated[Path, typer.Argument(help="A TOML file of jobs.")],
     out: Annotated[Path, typer.Option("--out", help="The folder for the runs and results.csv.")],
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A running Dask scheduler.")
-    ] = None,
-    workers: Annotated[
-        int | None, typer.Option(help="Local worker processes; 0 runs in this one.")
-    ] = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
 ) -> None:
     """Run many jobs on Dask. A rerun does only what is missing."""
     with progress_bar("Running jobs") as bar:

@@ -30,6 +30,9 @@ _TEXT_COLUMNS = (
     "estimator",
     "target",
     "metric",
+    "rule",
+    "statistic",
+    "window",
 )
 
 

@@ -1,0 +1,80 @@
+"""Harvest rules: from what a manager believes of the stock to next year's TAC."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Situation(NamedTuple):
+    """What a rule may use. Arrays have a value, or a row, for each replicate.
+
+    Attributes:
+        year: the year for which the TAC is set.
+        ssb: the forecast SSB in that year.
+        catch_at: the forecast catch in that year at a mean F.
+        last_tac: the TAC of the year before.
+        survey: the survey index in each year so far, NaN where there is none.
+        catch: the setting `catch`, or the last catch on record.
+    """
+
+    year: int
+    ssb: NDArray
+    catch_at: Callable[[NDArray | float], NDArray]
+    last_tac: NDArray
+    survey: NDArray
+    f_target: float
+    btrigger: float
+    blim: float
+    catch: float
+
+
+def _sloping(seen: Situation) -> NDArray:
+    return np.minimum(seen.ssb / seen.btrigger, 1.0) if seen.btrigger else np.ones_like(seen.ssb)
+
+
+def _ices(below_blim: Callable[[NDArray], NDArray | float]) -> Callable[[Situation], NDArray]:
+    """The three rules differ in the share of the target F that they keep below Blim."""
+
+    def rule(seen: Situation) -> NDArray:
+        share = _sloping(seen)
+        low = seen.ssb < min(seen.blim, seen.btrigger)
+        return seen.catch_at(seen.f_target * np.where(low, below_blim(share), share))
+
+    return rule
+
+
+def two_over_three(seen: Situation) -> NDArray:
+    """The last TAC, times the mean of the last two indices over that of the three before."""
+    recent = seen.survey[:, np.isfinite(seen.survey).all(axis=0)][:, -5:]
+    return seen.last_tac * recent[:, -2:].mean(axis=1) / recent[:, :-2].mean(axis=1)
+
+
+class Rule(NamedTuple):
+    """`takes` names the settings among `f_target` and `btrigger` that it reads."""
+
+    advise: Callable[[Situation], object]
+    takes: tuple[str, ...] = ("f_target", "btrigger")
+    needs_estimate: bool = True
+    needs_index: bool = False
+
+
+RULES = {
+    "A": Rule(_ices(lambda share: share)),
+    "B": Rule(_ices(lambda share: 0.25)),
+    "C": Rule(_ices(lambda share: np.maximum(share, 0.25))),
+    "constant-f": Rule(lambda seen: seen.catch_at(seen.f_target), ("f_target",)),
+    "constant-catch": Rule(lambda seen: seen.catch, (), needs_estimate=False),
+    "index": Rule(two_over_three, (), needs_estimate=False, needs_index=True),
+}
+
+
+def limited(
+    tac: NDArray, seen: Situation, decrease: float | None, increase: float | None
+) -> NDArray:
+    """Limits on the change hold only at or above Btrigger, and not after a closure."""
+    lowest = 0.0 if decrease is None else seen.last_tac * (1 - decrease)
+    highest = np.inf if increase is None else seen.last_tac * (1 + increase)
+    free = (seen.ssb < seen.btrigger) | (seen.last_tac == 0)
+    return np.where(free, tac, np.clip(tac, lowest, highest))

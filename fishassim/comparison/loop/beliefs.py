@@ -1,0 +1,111 @@
+"""What a manager believes of next year's stock, and the two ways to get there without data."""
+
+import abc
+import functools
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+from numpy.typing import NDArray
+
+from fishassim.comparison.loop.sampling import Evidence
+from fishassim.comparison.loop.world import f_for_catch, outlook_of, with_given_recruits
+from fishassim.families.future import Future, History
+from fishassim.families.structured import StructuredFuture
+from fishassim.fitting.fit import Fit
+from fishassim.io.runs.stored_draws import flat_draws, positions_of
+from fishassim.models.arrays import Leaf, Scalar
+from fishassim.settings.evaluation import EvaluateSettings
+
+
+class Belief(NamedTuple):
+    """By replicate: a stock, a factor on its catch and SSB, and whether the estimate succeeded."""
+
+    stock: Future
+    scale: NDArray | float = 1.0
+    succeeded: NDArray | bool = True
+
+
+class Assessor(abc.ABC):
+    """An estimator in the loop, for one run of some replicates. It never sees the truth."""
+
+    @abc.abstractmethod
+    def assess(self, evidence: Evidence) -> Belief:
+        """The stock at the start of the assessment's year, with the status quo as its `fbar`."""
+
+
+class _Estimates(History):
+    """The fit's own estimates, as if they were its one draw."""
+
+    def draws(self, name: str) -> NDArray:
+        return np.median(flat_draws(self.posterior, name), axis=0, keepdims=True)
+
+    @functools.cached_property
+    def positions(self) -> NDArray:
+        drawn = positions_of(self.case.problem.parameters, self.posterior)
+        return np.median(drawn, axis=0, keepdims=True)
+
+
+class Assumed(eqx.Module):
+    """The manager's model: the fit's estimates, mean biology and typical recruitment."""
+
+    stock: Future
+    position: Leaf
+    recruits: Leaf
+    no_shocks: Leaf
+
+    @classmethod
+    def of(cls, fit: Fit, settings: EvaluateSettings) -> "Assumed":
+        history = _Estimates(fit._case, fit.posterior.children["posterior"], np.zeros(1, int))
+        futures = fit.family.futures(history, outlook_of(settings))
+        stock, recruits = jax.tree.map(lambda x: np.asarray(x)[0], futures.start), np.zeros(())
+        if isinstance(stock, StructuredFuture):
+            past = history.draws("recruitment")[0, 1:][-settings.recruitment_years :]
+            stock, recruits = stock.under(stock.later), np.exp(np.log(past[past > 0]).mean())
+        return cls(stock, history.positions[0], np.asarray(recruits), np.zeros(futures.width))
+
+    def a_year_on(self, stock: Future, fbar: Scalar) -> Future:
+        shocks = jnp.asarray(self.no_shocks)
+        if not isinstance(stock, StructuredFuture):
+            return stock.advance(fbar, shocks)[0]
+        return with_given_recruits(stock, fbar, shocks, jnp.asarray(self.recruits)).under(
+            stock.regime
+        )
+
+
+@functools.partial(jax.jit, static_argnames="by_tac")
+def forecast(
+    assumed: Assumed, stocks: Future, tac: Array, max_f: float, by_tac: bool
+) -> tuple[Future, Array]:
+    """The stocks after the intermediate year, and their SSB then at that year's F."""
+
+    def one(stock: Future, tac: Scalar) -> tuple[Future, Scalar]:
+        fbar = f_for_catch(stock, tac, jnp.asarray(max_f)) if by_tac else stock.fbar
+        fbar = jnp.minimum(fbar, stock.max_f)
+        following = assumed.a_year_on(stock, fbar)
+        return following, following.year(fbar).ssb
+
+    return jax.vmap(one)(stocks, tac)
+
+
+@jax.jit
+def with_mean_biology(assumed: Assumed, stocks: Future, fbar: Array) -> Future:
+    """The true stocks as the shortcut sees them, before its error."""
+
+    def one(stock: Future, fbar: Scalar) -> Future:
+        if isinstance(stock, StructuredFuture) and isinstance(assumed.stock, StructuredFuture):
+            stock = stock.under(assumed.stock.regime)
+        return eqx.tree_at(lambda s: s.fbar, stock, fbar)
+
+    return jax.vmap(one)(stocks, fbar)
+
+
+def shortcut_errors(noise: NDArray, settings: EvaluateSettings) -> NDArray:
+    """A stationary lognormal AR(1) factor, by replicate and step."""
+    rho, errors = settings.shortcut_autocorrelation, noise.copy()
+    for step in range(1, errors.shape[1]):
+        errors[:, step] = rho * errors[:, step - 1] + (1 - rho**2) ** 0.5 * noise[:, step]
+    return np.exp(settings.shortcut_sd * errors)
