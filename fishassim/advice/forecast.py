@@ -20,6 +20,20 @@ _SHEET_FILES = {
     "intermediate": "intermediate_year.csv",
     "stock_summary": "stock_summary.csv",
 }
+_HEADINGS = {
+    "option": "Basis",
+    "year": "Year",
+    "catch": "Total catch",
+    "landings": "Landings",
+    "discards": "Discards",
+    "fbar": "F",
+    "next_ssb": "Next year's SSB",
+    "ssb_change": "SSB change, %",
+    "tac_change": "TAC change, %",
+    "advice_change": "Advice change, %",
+    "p_below_blim": "P(SSB < Blim)",
+    "note": "Note",
+}
 _SHOWN = "option year target requested achieved fbar catch next_ssb p_below_blim note"
 
 
@@ -67,17 +81,17 @@ class Forecast:
             if (table := getattr(self, name)) is not None:
                 stored.write_csv(table, folder / file)
         if self.catch_table is not None:
-            write_workbook(folder / "advice.xlsx", self._sheets())
+            write_workbook(folder / "advice.xlsx", self._sheets(self.catch_table))
         run_folder.write_json(folder / "forecast.json", self.record)
 
-    def _sheets(self) -> dict[str, list[Block]]:
+    def _sheets(self, options: pd.DataFrame) -> dict[str, list[Block]]:
         record = self.record
         rows = [(name, value, record["origins"][name]) for name, value in record["points"].items()]
         return {
             "Catch table": [
                 *[f"Warning: {warning}" for warning in record["warnings"]],
                 ("Assumptions for the intermediate year", self.intermediate),
-                (f"Catch options for {record['advice_year']}; changes are in %", self.catch_table),
+                (f"Catch options for {record['advice_year']}", options.rename(columns=_HEADINGS)),
                 *record["assumptions"],
             ],
             "Stock summary": [("", self.stock_summary)],

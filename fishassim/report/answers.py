@@ -44,7 +44,10 @@ def all_warnings(fit: Fit) -> list[str]:
 
 def answers(fit: Fit) -> list[Answer]:
     found = [_trust(fit)] + ([_status(fit)] if stock_size(fit) else [])
-    return found + (_advice(fit) if fit.command != "observe" and fit.family.projects else [])
+    found += _advice(fit) if fit.command != "observe" and fit.family.projects else []
+    if found[0].tone != "fail":
+        return found
+    return [answer._replace(tone="skip") if answer.tone == "pass" else answer for answer in found]
 
 
 def _trust(fit: Fit) -> Answer:
@@ -79,6 +82,8 @@ def _status(fit: Fit) -> Answer:
     question, size, found = "Where is the stock?", stock_size(fit), references.points(fit)
     rows = yearly(fit, size)
     last, target = rows.iloc[-1], references.fishing_target(found)
+    if pd.isna(last.estimate):
+        return Answer(question, "skip", "Unknown", [f"There is no estimate for {last.year:g}."])
     level = f"{TITLES[size]} in {last.year:g} is {number(last.estimate)}"
     if (rows.estimate >= 0).all():
         level += f", {last.estimate / rows.estimate.mean():.0%} of its mean over the series"

@@ -44,8 +44,10 @@ def outdated(fit: Fit) -> str:
 
 def points(fit: Fit) -> dict[str, float]:
     """The forecast's, unless those of `msy` are newer; beneath them, the model's own."""
-    own = fit.parameters.set_index("parameter").estimate
-    found = {name: own[name] for name in ("Bmsy", "Fmsy") if name in own}
+    own = fit.parameters.set_index("parameter").estimate.dropna()
+    # A user's own model may have a parameter of such a name, and no biomass or F to go with it.
+    names = ("Bmsy", "Fmsy") if len(canvas.yearly(fit, "b_over_bmsy")) else ()
+    found = {name: own[name] for name in names if name in own}
     if fit.forecast is not None and not outdated(fit):
         record = fit.forecast.record
         found |= record.get("points", {"Blim": record["blim"], "MSY Btrigger": record["btrigger"]})
