@@ -80,8 +80,10 @@ def simulated_points(
     safe = crossing(ruled_grid, ruled.grouped("risk", ruled_grid), 0.05)
     never = f"the risk stays lower up to F = {world.limit:.3g}"
     rising = f"landings still rise at F = {grid[-1]:.3g}"
-    fmsy, capped = np.minimum(best, safe), safe[0] < best[0]
-    low = np.where(safe < best, yield_curve.lower_end(grid, landings, fmsy), lower)
+    # Beyond the grid nothing is known of the landings, so a cap out there settles nothing.
+    cap = np.where(safe <= grid[-1], safe, np.inf)
+    fmsy, capped = np.minimum(best, cap), cap[0] < best[0]
+    low = np.where(cap < best, yield_curve.lower_end(grid, landings, fmsy), lower)
     points = {
         "MSY Btrigger": btrigger,
         "Fmsy": _point("capped at Fp.05" if capped else "most landings", fmsy, none=rising),
@@ -89,8 +91,8 @@ def simulated_points(
             "95% of the landings at Fmsy", np.where(np.isfinite(fmsy), low, np.inf), none=rising
         ),
         "Fmsy upper": _point(
-            "capped at Fp.05" if safe[0] < upper[0] else "95% of the landings at Fmsy",
-            np.minimum(upper, safe),
+            "capped at Fp.05" if cap[0] < upper[0] else "95% of the landings at Fmsy",
+            np.minimum(upper, cap),
             none=f"landings stay within 95% of their peak up to F = {grid[-1]:.3g}",
         ),
         "Fmsy uncapped": _point(

@@ -1,6 +1,7 @@
 """The settings of `msy`."""
 
 import re
+from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -11,14 +12,17 @@ from fishassim.settings.schema import Strict
 Curve = Literal["ricker", "beverton-holt", "segmented", "segmented-at-blim"]
 
 
-def _as_list(value: object) -> object:
-    return list(value) if isinstance(value, list | tuple | range) else [value]
+def _as_list(value: object) -> list[object]:
+    """One item, several, or text with commas between them. Repeats are dropped."""
+    parts = [part.strip() for part in value.split(",")] if isinstance(value, str) else value
+    items = list(parts) if isinstance(parts, Iterable) else [parts]
+    return [item for place, item in enumerate(items) if item not in items[:place]]
 
 
 def _years(value: object) -> object:
     """Years, with a span such as "1963-1987" written out."""
     years: list[object] = []
-    for item in value if isinstance(value, list | tuple | range) else [value]:
+    for item in _as_list(value):
         span = re.fullmatch(r" *(\d{1,4}) *[-–:] *(\d{1,4}) *", str(item))
         if span and int(span[1]) > int(span[2]):
             raise InputError(
@@ -29,7 +33,7 @@ def _years(value: object) -> object:
 
 
 def _switch(value: object) -> object:
-    return (None if value else 0.0) if isinstance(value, bool) else value
+    return {"true": None, "on": None, "false": 0.0, "off": 0.0}.get(str(value).lower(), value)
 
 
 class MsySettings(Strict):

@@ -11,6 +11,7 @@ from experiments import against_eqsim
 from fishassim.advice import stock_recruit, yield_curve
 from fishassim.advice.long_term import KEPT
 from fishassim.families.future import Year
+from fishassim.settings.msy import MsySettings
 from tests.helpers import in_process, schaefer_table
 
 RELEASED = Path(__file__).parents[1] / "io" / "runs_format_1"
@@ -113,6 +114,7 @@ def test_a_high_blim_caps_fmsy_and_says_so(base):
     assert points["Fmsy"] == points["Fmsy upper"] == points["Fp.05"] < points["Fmsy uncapped"]
     assert points["Fmsy lower"] < points["Fmsy"]
     assert capped.record["rules"]["Fmsy"] == "capped at Fp.05"
+    assert "Fmsy" not in fa.msy(fit, replicates=100, highest_f=0.05).estimates
     hopeless = fa.msy(fit, replicates=100, blim=1e3 * free.estimates["Bmsy"])
     assert hopeless.estimates["Fmsy"] == 0
     assert any("Even with no fishing" in text for text in hopeless.record["warnings"])
@@ -135,6 +137,13 @@ def test_no_fmsy_is_invented(base):
     assert "Fmsy" in fa.msy(fit, curves="segmented-at-blim", **QUIET).estimates
     with pytest.raises(fa.InputError, match="no pair spawned in 1900"):
         fa.msy(fit, excluded_years=[1900])
+
+
+def test_lists_and_switches_as_typed_on_a_command_line():
+    typed = {"curves": "ricker, segmented,ricker", "excluded_years": "1990,1995-1996"}
+    settings = MsySettings(**typed, autocorrelation="False")
+    assert settings.curves == ["ricker", "segmented"]
+    assert (settings.excluded_years, settings.autocorrelation) == ([1990, 1995, 1996], 0)
 
 
 def test_draws_of_the_history_widen_the_points(base):
