@@ -40,6 +40,9 @@ def profiles(refitter: Refitter) -> Finding:
     )
     curves, unbounded, unknown, lowest = {}, list[str](), list[str](), 0.0
     for name in names:
+        if _has_collapsed(name, refitter.estimate(name) or 0.0):
+            unbounded.append(name)
+            continue
         index, steps = parameters.free.index(name), refitter.case.priors.steps
         kept = [other in steps or (_is_noise(other) and other != name) for other in parameters.free]
         weights = parameters.weights * np.array(kept)
@@ -90,6 +93,14 @@ def profiles(refitter: Refitter) -> Finding:
 
 def _is_noise(name: str) -> bool:
     return family(name).endswith(("sd", "cv", "correlation", "variance", "degrees_of_freedom"))
+
+
+def _has_collapsed(name: str, value: float) -> bool:
+    """There the likelihood is flat but for rounding, which a profile would take for a mode."""
+    kind = family(name)
+    if kind.endswith("correlation"):
+        return abs(value) > 0.999
+    return kind.endswith(("sd", "cv")) and value < 1e-3
 
 
 def _profile(refitter: Refitter, problem: Problem, index: int) -> list[Point]:

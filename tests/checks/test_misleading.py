@@ -130,3 +130,4 @@ def test_a_fit_whose_variances_collapsed_is_found_again():
     fit = fa.assess(simulated_stock(12, years=25, ages=4)[0], method="mode")
     assert any("collapsed" in warning for warning in fit.warnings)
     assert stored_mode(fit).value == pytest.approx(fit.nll, abs=1e-3)
+    assert found(fit, "profiles")["verdict"] == "warn"
