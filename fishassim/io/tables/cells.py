@@ -47,6 +47,8 @@ def tidy(cell: object) -> object:
     if not isinstance(cell, str):
         return cell
     text = unicodedata.normalize("NFC", re.sub("[\u200b-\u200f\u2060\ufeff]", "", cell)).strip()
+    if re.fullmatch("[\\uff0b-\\uff0e\\uff10-\\uff19]+", text):  # Full-width digits.
+        text = unicodedata.normalize("NFKC", text)
     quoted = re.fullmatch(r'="(.*)"|\'(.*?)\'?', text, re.DOTALL)
     return (quoted[1] or quoted[2] or "") if quoted else text
 

@@ -50,6 +50,8 @@ _DETAIL_WORDS = {
 }
 _FILLERS = _words("standard deviation of 95 90 pct percent bound limit")
 _SPICT = re.compile(r"(obs|time|stdevfac)[._]?([ci])[._]?(\d*)")
+# In SPiCT's layout the first of these that is present dates the rows.
+SPICT_TIMES = ("timec", "time_c", "time.c", "timei", "timei1")
 _INDEX = re.compile(r"(?:cpue|lpue)(?:(?:[-_.]|(?=\d)).+)?|catch_(?:rate|per_.+)")
 # These count only where no heading says plainly that it is the catch, or an index.
 SYNONYMS = {

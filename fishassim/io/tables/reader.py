@@ -14,7 +14,7 @@ from fishassim.io.tables.by_year import by_year
 from fishassim.io.tables.cells import TIME_HEADERS, Source, heading
 from fishassim.io.tables.classes import life_order
 from fishassim.io.tables.entries import Entries, read_entries
-from fishassim.io.tables.headings import DETAILS, LAYOUT, UNITS, UNUSED, Role, tokens
+from fishassim.io.tables.headings import DETAILS, LAYOUT, SPICT_TIMES, UNITS, UNUSED, Role, tokens
 from fishassim.io.tables.roles import assign_roles, not_understood, note_unknown
 from fishassim.io.tables.rows import data_rows, find_decimal
 from fishassim.io.tables.series import BY_CLASS, CatchSeries
@@ -46,7 +46,7 @@ def read_table(
     notes: list[str] = []
     chosen = dict(columns or {})
     dating = [key for key, role in chosen.items() if role.lower() in ("year", "time")]
-    times = {*TIME_HEADERS, "timec", "timei", "timei1"}
+    times = {*TIME_HEADERS, *SPICT_TIMES}
     times |= {heading(key.rpartition(": ")[2])[0] for key in dating}
     name, tables = read_tables(source, notes, encoding, sheet, times)
     _give_roles(tables, chosen, stock, covariates, notes)

@@ -10,6 +10,8 @@ from fishassim.io.tables.cells import Grid, Row, are_years, is_numeric
 _DECIMALS = {"point": ".", "comma": ","}
 # A lone cell this many rows below the one before belongs to no table.
 _STRAY = 20
+# A spreadsheet's error, such as #DIV/0!, is no remark.
+_REMARK = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
 
 
 def data_rows(
@@ -41,7 +43,7 @@ def data_rows(
                     " missing value, and put quotation marks round any number with a comma in it."
                 )
             rows.append((line, padded))
-        elif first.startswith("#") or not any(map(is_numeric, cells)) or _is_total(first):
+        elif _REMARK.match(first) or not any(map(is_numeric, cells)) or _is_total(first):
             passed.append(line)
         else:
             raise InputError(

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from fishassim.errors import InputError, listed, suggest
 from fishassim.io import numbers
 from fishassim.io.tables.cells import TIME_HEADERS, Grid, are_years, heading, is_numeric, label
-from fishassim.io.tables.headings import UNUSED, Role, chosen_role, detail, measure
+from fishassim.io.tables.headings import SPICT_TIMES, UNUSED, Role, chosen_role, detail, measure
 from fishassim.io.tables.rows import data_rows
 from fishassim.io.tables.series import BY_CLASS
 
@@ -103,15 +103,13 @@ class Table:
             if kind != "year" or not self.find("time"):
                 self._name(kind, headings)
         if not self.find("year"):
-            self._name("time", ("time", "timec"))
+            self._name("time", ("time", *SPICT_TIMES))
         if self.find("value"):
             self._name("quantity", _QUANTITIES)
             if not self.find("quantity"):
                 self._name("series", ("index", *_SPLITTING["series"]))
         for column in self.open:
-            if not self.clock and column.name in ("timei", "timei1"):
-                column.role = Role("time")
-            elif not self.clock and not column.name and are_years(column.filled):
+            if not self.clock and not column.name and are_years(column.filled):
                 column.role = Role("year")
             elif not column.name and column.position == 0:
                 column.role = Role("row names")

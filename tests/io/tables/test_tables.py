@@ -38,6 +38,7 @@ def assert_clean(table):
         .replace(".", ",")
         .replace("1234", "1.234")
         .replace("20000", "20.000"),
+        CLEAN.replace("3.25", "\uff13\uff0e\uff12\uff15"),
         CLEAN.replace("1234.5", '"1,234.5"').replace("20000", "20\u00a0000"),
         "Catch by year, in tonnes\n\n" + CLEAN + "\nTotal,21234.5,9.25,\nSource: logbooks, 2021\n",
         "".join(f",{line},,\n,,,\n" for line in CLEAN.splitlines()),
@@ -90,6 +91,7 @@ def test_an_ambiguous_comma_names_the_setting_that_settles_it(tmp_path):
         (CLEAN.replace("3.25", "3.2x"), "line 3, column 'catch_7\\+': '3.2x' is not a number"),
         (CLEAN.replace("1234.5", "1,234.5"), "line 2: 5 cells under 4"),
         (CLEAN[:-3], "line 4: 3 cells under 4"),
+        (CLEAN.replace("1991", "#REF!"), "line 3, column 'year'"),
         (CLEAN.replace("1991", "199l"), "line 3, column 'year'"),
         (CLEAN.replace("effort", "efort"), "'efort' is unknown. Did you mean 'effort'"),
         (CLEAN.replace("effort", "f_6"), "f_ columns for 6, but.*6, 7\\+"),
@@ -98,7 +100,7 @@ def test_an_ambiguous_comma_names_the_setting_that_settles_it(tmp_path):
         (b"0" * 20_000_001, "over the limit"),
         ("", "empty"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_faults_name_their_place(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
