@@ -8,7 +8,6 @@ and Adams (2014). There is no step size and no gradient, so a cliff such as a st
 cannot make a move diverge.
 """
 
-import abc
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -22,10 +21,11 @@ from jaxtyping import Array, PyTree
 from numpy.typing import NDArray
 
 from fishassim import runtime, traces
-from fishassim.filters.guide import Feedback, Guide
+from fishassim.filters.guide import Feedback
+from fishassim.inference.guided import GuidedProblem
 from fishassim.inference.mixture import Mixture
 from fishassim.inference.mode import Mode
-from fishassim.inference.problem import DirectProblem, LatentProblem, Outputs
+from fishassim.inference.problem import DirectProblem, Outputs
 from fishassim.inference.sampling import Chains, Progress, SamplerOptions, ess_and_r_hat
 from fishassim.models.arrays import Key, Leaf, Scalar, Series, Vector
 
@@ -36,20 +36,6 @@ _LEAPS = 6
 _WINDOWS = (0.05, 0.15, 0.3, 0.5, 0.75, 1.0)
 # A draw takes as many sweeps as make it worth this share of an independent one.
 _WORTH, _MOST_SWEEPS = 0.3, 12
-
-
-class GuidedProblem(LatentProblem):
-    """The guide may take several steps in each of the problem's, and have more in its state."""
-
-    @abc.abstractmethod
-    def guide(self, position: Vector) -> Guide: ...
-
-    def guide_states(self, path: NDArray) -> NDArray:
-        """Roughly the guide's states along a path."""
-        return path
-
-    def path_of(self, states: Series) -> Series:
-        return states
 
 
 class _Frame(NamedTuple):

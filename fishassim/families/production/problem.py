@@ -8,9 +8,9 @@ from jaxtyping import Array
 from fishassim.families.production.state_priors import AimedDensity, Aims, StatePriors
 from fishassim.filters.guide import Guide
 from fishassim.filters.laplace import JointDensity
+from fishassim.inference.guided import GuidedProblem
 from fishassim.inference.parameters import Values
 from fishassim.inference.problem import DirectProblem, Outputs
-from fishassim.inference.slice_sampling import GuidedProblem
 from fishassim.models.arrays import Key, Leaf, Scalar, Series, Step, Vector
 from fishassim.models.production import ProductionModel
 from fishassim.models.state_space import open_loop
@@ -139,10 +139,10 @@ class StateSpaceProductionProblem(GuidedProblem):
     def quantities(self, values: Values, path: Series) -> Outputs:
         return self.fishery.quantities(values, path)
 
-    def density(self, position: Vector) -> JointDensity:
-        model = self.model(self.parameters.values(position))
+    def density_at(self, values: Values) -> JointDensity:
+        model = self.model(values)
         if (aims := self.fishery.aims(model)) is None:
-            return super().density(position)
+            return JointDensity(model, self.observed, self.first_weight)
         return AimedDensity(model, self.observed, self.first_weight, aims=aims)
 
     def guide(self, position: Vector) -> Guide:

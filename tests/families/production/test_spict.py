@@ -4,6 +4,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from numpyro.infer.util import log_density
 
 import fishassim as fa
 from experiments import against_spict
@@ -121,6 +122,16 @@ def test_the_posterior_of_a_real_stock_converges_and_gives_advice(shared):
 def test_settings_that_cannot_be_met(settings, message):
     with pytest.raises(fa.InputError, match=message):
         case_of(quarterly(), **settings)
+
+
+def test_the_numpyro_model_has_the_same_density():
+    table, settings = july_to_june().iloc[:4], {"steps_per_year": 2, "depletion[2002]": 0.5}
+    problem = case_of(table, **settings).problem
+    values, path = np.array([0.5, 900, 2, 0.01, 0.1, 0.2, 0.1, 0.1]), problem.guessed_path
+    sites = dict(zip(problem.parameters.free, values, strict=True)) | {"path": path}
+    model = fa.numpyro_model(table, model="spict", **settings)
+    factor = jax.jit(lambda: log_density(model, (), {}, sites)[1]["joint"]["fn"].log_factor)()
+    assert factor == pytest.approx(jax.jit(lambda p: -p.density(np.log(values))(path))(problem))
 
 
 def test_a_gap_in_the_catches_belongs_to_no_catch():

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from fishassim.families.production.spict.layout import Timing
 from fishassim.families.production.state_priors import AimedDensity, StatePriors
 from fishassim.filters.guide import Guide
+from fishassim.inference.guided import GuidedProblem
 from fishassim.inference.parameters import Parameters, Values
 from fishassim.inference.problem import Outputs
-from fishassim.inference.slice_sampling import GuidedProblem
 from fishassim.models.arrays import Key, Leaf, Scalar, Series, Step, Vector, floats
 from fishassim.models.continuous_production import (
     WIDE,
@@ -67,11 +67,13 @@ class _FineGuide(Guide):
 
 
 class SpictProblem(GuidedProblem):
-    """Attributes:
-    variances: for each index, the label of its sd.
-    derived: the priors of quantities that follow from the parameters.
-    constant: the terms of SPiCT's objective that no parameter moves.
-    stochastic: whether status is judged by the stochastic reference points.
+    """A row of the path is a year of Euler steps, so that Laplace's method gives SPiCT's objective.
+
+    Attributes:
+        variances: for each index, the label of its sd.
+        derived: the priors of quantities that follow from the parameters.
+        constant: the terms of SPiCT's objective that no parameter moves.
+        stochastic: whether status is judged by the stochastic reference points.
     """
 
     schedule: Schedule
@@ -112,8 +114,7 @@ class SpictProblem(GuidedProblem):
             "bmsy_over_k": dynamics.deterministic.bmsy / values["K"],
         }
 
-    def density(self, position: Vector) -> _Density:
-        values = self.parameters.values(position)
+    def density_at(self, values: Values) -> _Density:
         model, extra = self.model(values), floats(self.constant)
         known = self._derived(values, model.dynamics) | {"log_n": jnp.log(values["n"])}
         for place, name in enumerate(self.derived.free):
@@ -161,7 +162,7 @@ class SpictProblem(GuidedProblem):
 
     def guide(self, position: Vector) -> Guide:
         """It has one step more than the path, where the last catch is read."""
-        density, timing = self.density(position), self.timing
+        density, timing = self.density_at(self.parameters.values(position)), self.timing
         model, aims, seen = density.model, density.aims, jnp.isfinite(self.observed)
         steps, blank = model.dynamics.steps, jnp.zeros((len(timing.continues), 3))
         variances = jax.vmap(model.observation_covariance)(seen, jnp.arange(len(seen)))
