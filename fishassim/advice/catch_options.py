@@ -109,6 +109,7 @@ def make_forecast(fit: Fit, settings: ForecastSettings, seed: int) -> Forecast:
         sheet.catch_table(table, advice_year, settings),
         sheet.intermediate_year(intermediate, path_table, advice_year, shared),
         sheet.stock_summary(fit),
+        own.kobe,
     )
 
 

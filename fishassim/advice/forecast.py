@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from fishassim.advice.kobe import KOBE_TITLE, green_matrix
 from fishassim.advice.standing import is_trusted
 from fishassim.advice.workbook import Block, write_workbook
 from fishassim.io.runs import run_folder, stored
@@ -34,6 +35,7 @@ _HEADINGS = {
     "p_below_blim": "P(SSB < Blim)",
     "note": "Note",
 }
+_KOBE_FILE = {"kobe": "kobe.csv"}
 _SHOWN = "option year target requested achieved fbar catch next_ssb p_below_blim note"
 
 
@@ -51,6 +53,7 @@ class Forecast:
         paths: each option's catch, SSB, mean F and recruitment by year.
         record: settings, seed, the points used, assumptions and warnings, as in forecast.json.
         catch_table, intermediate, stock_summary: the tables of an ICES advice sheet.
+        kobe: for a production model, the Kobe II table of chances by constant catch and year.
     """
 
     reference_points: pd.DataFrame
@@ -60,6 +63,7 @@ class Forecast:
     catch_table: pd.DataFrame | None = None
     intermediate: pd.DataFrame | None = None
     stock_summary: pd.DataFrame | None = None
+    kobe: pd.DataFrame | None = None
 
     @property
     def trusted(self) -> bool:
@@ -71,13 +75,14 @@ class Forecast:
         sheet = self.record.get("advised") == "MSY approach"
         above = self.intermediate if sheet else self.reference_points.iloc[:7]
         tables = [t for t in (above, self.options[_SHOWN.split()]) if t is not None and len(t)]
+        kobe = [] if self.kobe is None else [f"{KOBE_TITLE}\n{as_text(green_matrix(self.kobe))}"]
         warnings = [f"Warning: {warning}" for warning in self.record["warnings"]]
         return "\n\n".join(
-            [*map(as_text, tables), "\n".join(self.record["assumptions"] + warnings)]
+            [*map(as_text, tables), *kobe, "\n".join(self.record["assumptions"] + warnings)]
         )
 
     def write(self, folder: Path) -> None:
-        for name, file in (_FILES | _SHEET_FILES).items():
+        for name, file in (_FILES | _SHEET_FILES | _KOBE_FILE).items():
             if (table := getattr(self, name)) is not None:
                 stored.write_csv(table, folder / file)
         if self.catch_table is not None:
@@ -104,6 +109,7 @@ class Forecast:
             return None
         record = run_folder.read_json(folder / "forecast.json")
         files = _FILES | (_SHEET_FILES if "points" in record else {})
+        files |= _KOBE_FILE if "quadrants" in record else {}
         return cls(
             **{name: stored.read_csv(folder / f) for name, f in files.items()}, record=record
         )

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fishassim.advice.forecast import Forecast
+from fishassim.advice.kobe import KOBE_TITLE, green_matrix
 from fishassim.fitting.fit import Fit
 from fishassim.report import plots, references
 from fishassim.report.canvas import TITLES, stock_size
@@ -64,6 +65,7 @@ def catch_sections(fit: Fit) -> list[Section]:
         else _catch_table(advice.catch_table, year)
     )
     tables.append(cells(table, f"Options for {year}", advice.record.get("advised")))
+    tables += [] if advice.kobe is None else [cells(green_matrix(advice.kobe), KOBE_TITLE)]
     caption = f"Medians. {catch_unit(fit)} {references.outdated(fit)}"
     items = advice.record["assumptions"]
     return [{"title": "Catch options", "caption": caption, "tables": tables, "items": items}]
