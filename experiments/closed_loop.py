@@ -27,8 +27,8 @@ def evaluated(fit, folder, **settings):
     return fa.evaluate(fit, settings=cod_2018.EVALUATION | settings, out=folder)
 
 
-def refitted(fit, home, rule, target, trigger, replicates=REFITTED):
-    settings = {"rule": rule, "f_target": target, "btrigger": trigger, "replicates": replicates}
+def refitted(fit, home, rule, target, trigger):
+    settings = {"rule": rule, "f_target": target, "btrigger": trigger, "replicates": REFITTED}
     folder = home / f"refit-{rule}-{target}-{trigger}"
     return evaluated(fit, folder, estimator="refit", **settings).table
 
@@ -37,7 +37,7 @@ def rules(fit, home):
     published = cod_2018.published()
     closed = evaluated(fit, home / "closed", estimator="perfect", f_target=0, btrigger=0).table
     print("No fishing:", closed.ssb[0], "against", published.query("rule == 'F0'").ssb.item())
-    chosen = [("A", 0.38, 170_000), ("A", 0.31, 150_000, 250), ("B", 0.38, 160_000, 250)]
+    chosen = [("A", 0.38, 170_000), ("A", 0.31, 150_000), ("B", 0.38, 160_000)]
     ours = pd.concat([refitted(fit, home, *rule) for rule in chosen])
     both = ours.merge(published, on=KEYS, suffixes=("", " published"))
     shown = [f"{name}{whose}" for name in FIGURES for whose in ("", " published")]

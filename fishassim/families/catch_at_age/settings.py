@@ -87,6 +87,10 @@ class Assess(Sampling):
         idle = super().idle()
         if self.recruitment != "constant" and self.recruitment_breaks:
             idle["recruitment_breaks"] = "only constant recruitment has breaks"
+        if self.method == "mode" and self.flat_priors:
+            idle["flat_priors"] = "method=mode has flat priors already"
+        if self.method == "mode" and self.sampler != "marginal":
+            idle["sampler"] = "method=mode does not sample"
         if self.f_correlation == "separable":
             idle["f_sd"] = "a separable F has its own two sds"
         return idle
