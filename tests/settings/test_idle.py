@@ -120,15 +120,17 @@ def test_every_setting_changes_the_fit_or_is_refused_or_is_warned_of(base):
     for name, field in type(request.settings).model_fields.items():
         if name in Sampling.model_fields:
             continue
-        for value in other_values(name, field.annotation):
-            if value == getattr(case.settings, name):
-                continue
+        settled, unmoved, moved = getattr(case.settings, name), [], False
+        for value in [v for v in other_values(name, field.annotation) if v != settled]:
             try:
                 other = prepare(command, source, given, {name: value})
                 changed = build_case(other)
             except fa.InputError:
                 continue
-            warned = any(f"'{name}'" in warning for warning in changed.warnings)
-            if not warned and effect(other, changed) == before:
-                silent.append(f"{name}={value}")
+            if effect(other, changed) != before:
+                moved = True
+            elif not any(f"'{name}'" in warning for warning in changed.warnings):
+                unmoved.append(f"{name}={value}")
+        # Where the default is left open, one of the choices is that default.
+        silent += unmoved[settled is None and moved :]
     assert not silent, ", ".join(silent)
