@@ -91,17 +91,17 @@ def yield_grid(scan: Scan, limit: float, highest: float | None) -> NDArray:
 
 
 def risk_grid(scan: Scan, grid: NDArray, limit: float, level: float, enough: float) -> NDArray:
-    """The grid up to where the risk passes `enough`, beyond its end if need be.
+    """Half the grid up to where the risk passes `enough`, beyond its end if need be.
 
     It is finer where the risk passes `level`, which with little noise it does abruptly.
     """
-    beyond = np.minimum(grid[-1] * 1.08 ** np.arange(1, 80), limit)
-    longer = np.unique(np.append(grid, beyond))
+    beyond = np.minimum(grid[-1] * 1.12 ** np.arange(1, 60), limit)
+    longer = np.unique(np.append(grid[::2], beyond))
     passed = (
         n for n, f in enumerate(longer, 1) if n > 1 and scan.at(f).grouped["risk"][0] > enough
     )
     longer = longer[: next(passed, len(longer))]
-    for _ in range(3):
+    for _ in range(4):
         if after := int((scan.grouped("risk", longer)[0] >= level).argmax()):
             longer = np.insert(longer, after, longer[after - 1 : after + 1].mean())
     return longer
