@@ -87,7 +87,7 @@ def benchmarks(
         f"{low} ({values[low]:.6g}) is above {high} ({values[high]:.6g}). Check these points."
         for order in _ORDERS
         for low, high in itertools.pairwise(name for name in order if name in values)
-        if values[low] > 1.005 * values[high]
+        if values[low] > 1.005 * values[high] and "as set" in (found[low][1], found[high][1])
     ]
     warnings += [
         f"msy found its F values with {name} at {simulated[name]:.6g}. Run it again with"

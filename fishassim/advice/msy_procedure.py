@@ -13,7 +13,7 @@ from fishassim.advice.long_term import KEPT, YEARS
 from fishassim.advice.msy import Msy
 from fishassim.advice.msy_points import Point, World, simulated_points
 from fishassim.advice.projection import chosen_draws
-from fishassim.advice.spawners import spawner_draws, spawner_quantity, yearly_estimates
+from fishassim.advice.spawners import SPAWNERS, spawner_draws, spawner_quantity, yearly_estimates
 from fishassim.advice.spawning_record import FEWEST_PAIRS, LOWEST, STRAIGHT
 from fishassim.advice.standing import require_future, standing, without_effect
 from fishassim.families.future import Futures, History
@@ -116,6 +116,11 @@ def _from_pairs(
         Point("as set", settings.blim) if settings.blim else blim, warnings=pairs.warnings
     )
     basis.record = {"blim_candidates": candidates, "pairs": pairs.table.to_dict("list")}
+    if (size := spawner_quantity(fit)) not in ("ssb", SPAWNERS):
+        basis.warnings.append(
+            f"No maturity was given, so {size.replace('_', ' ')} stands for SSB. It includes the"
+            " recruits themselves, which distorts the curves and Blim. Fit again with maturity."
+        )
     if used < FEWEST_PAIRS:
         basis.obstacle = (
             f"{used} stock-recruit pairs are too few, since a curve needs {FEWEST_PAIRS}"

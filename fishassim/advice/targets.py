@@ -86,5 +86,6 @@ def attainment(step: Step, next_ssb: NDArray) -> tuple[float, str]:
         "next_ssb": np.median(next_ssb),
     }.get(kind, step.fbar)
     missed = np.mean(~np.isclose(achieved, value, rtol=5e-3, atol=1e-9))
-    share = "" if missed == 1 else f" in {missed:.1%} of draws"
+    often = f"{missed:.1%}" if missed >= 0.001 else "under 0.1%"
+    share = "" if missed == 1 else f" in {often} of draws"
     return float(np.median(achieved)), f"the target cannot be met{share}." * bool(missed)

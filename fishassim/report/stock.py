@@ -176,7 +176,8 @@ def _projection_table(fit: Fit) -> pd.DataFrame | None:
 def projections(fit: Fit, table: pd.DataFrame) -> Figure:
     figure, axes = panels(2, height=3.2, legend_rows=2)
     if "MSY approach" in set(table.option):
-        table = table[table.option.isin(_MAIN_OPTIONS)]
+        advised = fit.forecast.record["advised"] if fit.forecast else None
+        table = table[table.option.isin([advised, *_MAIN_OPTIONS])]
     size = canvas.stock_size(fit)
     for panel, quantity, past in zip(axes, ("catch", "ssb"), ("catch", size), strict=True):
         band(panel, yearly(fit, past).tail(12), GREY, "fit")
