@@ -6,7 +6,7 @@ posterior is nearly a product, and free of the funnels that variances make. Two 
 """
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
@@ -18,7 +18,7 @@ from numpyro.infer.hmc import HMCState
 
 from fishassim import runtime, traces
 from fishassim.filters.banded import BandedFactor
-from fishassim.filters.laplace import Whitens, on_newest
+from fishassim.filters.laplace import on_newest
 from fishassim.inference.mode import Mode
 from fishassim.inference.problem import LatentProblem
 from fishassim.inference.sampling import (
@@ -32,8 +32,11 @@ from fishassim.inference.sampling import (
 )
 from fishassim.models.arrays import Key, Scalar, Series, Vector
 
-# Below this share of accepted proposals the linearised model is a poor guide.
-MIN_ACCEPTANCE = 0.6
+# Below this share of accepted proposals the joint kernel, dear as its draws are, does better.
+MIN_ACCEPTANCE = 0.25
+_Tree = TypeVar("_Tree")
+_Excess = tuple[Scalar, Series, Series]
+_Motion = tuple[Series, Series, _Excess]
 
 
 class Conditional(NamedTuple):
@@ -47,38 +50,27 @@ class Conditional(NamedTuple):
 class Tangent(eqx.Module):
     """The slopes of the errors at the mode. Only weights and offsets move with the parameters."""
 
-    path: Any
-    process: Any
-    observation: Any
+    path: Series
+    process: Array
+    observation: Array
 
     def quadratic(self, problem: LatentProblem, position: Vector) -> tuple[Scalar, Series, Array]:
         """The cost at the mode's path, its gradient there, and Gauss-Newton's Hessian windows."""
-        density, (steps, size) = problem.density(position), self.path.shape
+        density = problem.density(position)
 
-        def parts(whitening: Whitens, error: Vector, slope: Array) -> tuple[Array, ...]:
-            residual, slope = whitening(error), whitening(slope)
-            return whitening.cost(residual).sum(), residual @ slope, slope.T @ slope
-
-        def step_parts(window: Series, process: Array, observation: Array, k: Array) -> Any:
-            whitening = density.process_whitening(window[-2], k)
-            cost, gradient, hessian = parts(whitening, density.process_error(window, k), process)
-            of_errors = density.observation_whitening(window[-1], k)
-            seen = parts(of_errors, density.observation_error(window[-1], k), observation)
-            return ((k > 0) * cost, gradient, hessian), seen
+        def step_parts(
+            window: Series, process: Array, observation: Array, k: Array
+        ) -> tuple[Array, Array]:
+            moved = density.process_whitening(window[-2], k)(process)
+            seen = density.observation_whitening(window[-1], k)(observation)
+            return moved.T @ moved, seen.T @ seen
 
         moved, seen = jax.vmap(step_parts)(
-            density.windows(self.path), self.process, self.observation, jnp.arange(steps)
+            density.windows(self.path), self.process, self.observation, jnp.arange(len(self.path))
         )
-        first_cost, first_gradient = jax.value_and_grad(density.first_cost)(self.path[0])
-        own = seen[2].at[0].add(jax.hessian(density.first_cost)(self.path[0]))
-        by_window = moved[1].reshape(steps, -1, size)
-        gradient = jax.linear_transpose(density.windows, self.path)(by_window)[0] + seen[1]
-        cost = moved[0].sum() + seen[0].sum() + first_cost
-        return (
-            cost,
-            gradient.at[0].add(first_gradient),
-            moved[2] + on_newest(own, moved[2].shape[1]),
-        )
+        own = seen.at[0].add(jax.hessian(density.first_cost)(self.path[0]))
+        # The gradient is the exact one, since variances may move with the states.
+        return *jax.value_and_grad(density)(self.path), moved + on_newest(own, moved.shape[1])
 
     def conditional(self, problem: LatentProblem, position: Vector) -> Conditional:
         return self._solved(*self.quadratic(problem, position))
@@ -139,18 +131,30 @@ class Tangent(eqx.Module):
         return self.path + jax.lax.scan(advance, jnp.zeros_like(bases[0, 1:]), inputs)[1]
 
 
-@runtime.jit_quickly
-@traces.kept
-def _tangent(problem: LatentProblem, position: Vector, path: Series) -> Tangent:
+def _tangent_at(problem: LatentProblem, position: Vector, path: Series) -> Tangent:
     density, steps = problem.density(position), jnp.arange(len(path))
     process = jax.vmap(jax.jacfwd(density.process_error))(density.windows(path), steps)
     observation = jax.vmap(jax.jacfwd(density.observation_error))(path, steps)
     return Tangent(path, process.reshape(*path.shape, -1), observation)
 
 
+_tangent = runtime.jit_quickly(traces.kept(_tangent_at))
+
+
+class _Guide(NamedTuple):
+    """The model linearised anew, about the path that the first tangent expects at some parameters.
+
+    `level` is the cost under which those parameters were proposed, less this one's log volume.
+    """
+
+    tangent: Tangent
+    conditional: Conditional
+    level: Scalar
+
+
 class _Carried(NamedTuple):
     noise: Series
-    conditional: Conditional
+    guide: _Guide
     log_weight: Scalar
     log_step: Scalar
 
@@ -164,10 +168,10 @@ class MarginalKernel(Kernel):
 
     problem: LatentProblem
     tangent: Tangent
-    tilt: Any
+    tilt: NDArray
 
     nearly_normal = True
-    least_efficiency = 0.15
+    least_efficiency = 0.03
 
     def potential(self, point: Vector) -> Scalar:
         position = self.position(point)
@@ -175,43 +179,46 @@ class MarginalKernel(Kernel):
         value -= self.problem.parameters.log_prior(position)
         return jnp.where(jnp.isnan(value), jnp.inf, value)
 
-    def first(self, whitened: NDArray, random: np.random.Generator) -> tuple[NDArray, Any]:
+    def first(self, whitened: NDArray, random: np.random.Generator) -> tuple[NDArray, _Carried]:
         steps, size, width = self.tangent.process.shape
-        mean, root, slope, cost = jax.device_put(
-            [
-                np.zeros(shape)
-                for shape in [(steps, size), (steps, size, size), (steps, size, width - size), ()]
-            ]
-        )
-        blank = Conditional(mean, BandedFactor(root, slope), cost)
+        shapes = [(steps, size), (steps, size, size), (steps, size, width - size), ()]
+        mean, root, slope, cost = jax.device_put([np.zeros(shape) for shape in shapes])
+        blank = _Guide(self.tangent, Conditional(mean, BandedFactor(root, slope), cost), cost)
         parts = (random.standard_normal((steps, size)), blank, np.array(-UNVISITED), np.log(0.3))
         return whitened, _Carried(*jax.device_put(parts))
 
-    def _excess(
-        self, point: Vector, conditional: Conditional, noise: Series
-    ) -> tuple[Scalar, Series, Series]:
+    def _guide(self, point: Vector) -> _Guide:
+        """Catchability moves the whole path, further than slopes at the mode hold."""
+        position = self.position(point)
+        expected = self.tangent.conditional(self.problem, position)
+        tangent = _tangent_at(self.problem, position, expected.mean)
+        conditional = tangent.conditional(self.problem, position)
+        volumes = expected.factor.half_log_determinant() - conditional.factor.half_log_determinant()
+        return _Guide(tangent, conditional, expected.cost + volumes + self.tilt @ point)
+
+    def _excess(self, point: Vector, guide: _Guide, noise: Series) -> _Excess:
         """The exact cost less the linearised one, its gradient in the noise, and the path."""
         position = self.position(point)
 
         def excess(noise: Series) -> tuple[Scalar, Series]:
-            path = self.tangent.path_of(self.problem, position, conditional, noise)
+            path = guide.tangent.path_of(self.problem, position, guide.conditional, noise)
             return self.problem.density(position)(path) - (noise**2).sum() / 2, path
 
         (value, path), gradient = jax.value_and_grad(excess, has_aux=True)(noise)
-        return value - conditional.cost - self.tilt @ point, gradient, path
+        return value - guide.level, gradient, path
 
     def finish(
         self, before: HMCState, after: HMCState, carried: _Carried, key: Key, warming: Array
-    ) -> tuple[HMCState, Any, dict[str, Array]]:
+    ) -> tuple[HMCState, _Carried, dict[str, Array]]:
         keys = jax.random.split(key, 4)
         excess = jax.jit(lambda *arguments: self._excess(*arguments))  # Traced once for all uses.
-        proposed = self.tangent.conditional(self.problem, self.position(after.z))
+        proposed = self._guide(after.z)
         log_ratio = -excess(after.z, proposed, carried.noise)[0] - carried.log_weight
         accepted = jnp.log(jax.random.uniform(keys[0])) < log_ratio
-        (point, value, gradient), conditional = _choose(
+        (point, value, gradient), guide = _choose(
             accepted,
             ((after.z, after.potential_energy, after.z_grad), proposed),
-            ((before.z, before.potential_energy, before.z_grad), carried.conditional),
+            ((before.z, before.potential_energy, before.z_grad), carried.guide),
         )
         state = after._replace(z=point, potential_energy=value, z_grad=gradient)
 
@@ -220,24 +227,24 @@ class MarginalKernel(Kernel):
         count = jnp.ceil(duration / jnp.exp(carried.log_step)).astype(int)
         angle = duration / count
 
-        def leap(_: Array, motion: tuple[Any, ...]) -> tuple[Any, ...]:
+        def leap(_: Array, motion: _Motion) -> _Motion:
             noise, momentum, (_, force, _) = motion
             momentum = momentum - angle / 2 * force
             cos, sin = jnp.cos(angle), jnp.sin(angle)
             noise, momentum = cos * noise + sin * momentum, cos * momentum - sin * noise
-            there = excess(point, conditional, noise)
+            there = excess(point, guide, noise)
             return noise, momentum - angle / 2 * there[1], there
 
-        def energy(motion: tuple[Any, ...]) -> Scalar:
+        def energy(motion: _Motion) -> Scalar:
             return motion[2][0] + (motion[0] ** 2 + motion[1] ** 2).sum() / 2
 
         momentum = jax.random.normal(keys[2], carried.noise.shape)
-        start = (carried.noise, momentum, excess(point, conditional, carried.noise))
+        start = (carried.noise, momentum, excess(point, guide, carried.noise))
         end = jax.lax.fori_loop(0, count, leap, start)
         chance = jnp.nan_to_num(jnp.exp(jnp.minimum(energy(start) - energy(end), 0.0)))
         noise, _, (surplus, _, path) = _choose(jax.random.uniform(keys[3]) < chance, end, start)
         log_step = carried.log_step + warming * (chance - 0.85) / jnp.sqrt(4.0 + before.i)
-        carried = _Carried(noise, conditional, -surplus, jnp.clip(log_step, -4.0, 0.5))
+        carried = _Carried(noise, guide, -surplus, jnp.clip(log_step, -4.0, 0.5))
         return state, carried, {"path": path, "exact_accepted": accepted, "path_acceptance": chance}
 
 
@@ -261,16 +268,16 @@ class JointKernel(Kernel):
         value -= self.problem.parameters.log_prior(position)
         return jnp.where(jnp.isnan(value), jnp.inf, value)
 
-    def first(self, whitened: NDArray, random: np.random.Generator) -> tuple[NDArray, Any]:
+    def first(self, whitened: NDArray, random: np.random.Generator) -> tuple[NDArray, tuple[()]]:
         return np.append(whitened, random.standard_normal(self.tangent.path.size)), ()
 
     def finish(
-        self, before: HMCState, after: HMCState, carried: Any, key: Key, warming: Array
-    ) -> tuple[HMCState, Any, dict[str, Array]]:
+        self, before: HMCState, after: HMCState, carried: tuple[()], key: Key, warming: Array
+    ) -> tuple[HMCState, tuple[()], dict[str, Array]]:
         return after, carried, {"path": self._path(after.z)[0]}
 
 
-def _choose(condition: Array, chosen: Any, otherwise: Any) -> Any:
+def _choose(condition: Array, chosen: _Tree, otherwise: _Tree) -> _Tree:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
 
 
