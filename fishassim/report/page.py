@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from fishassim.fitting.fit import NOT_STORED, Fit
 from fishassim.io.runs.run_folder import Record
-from fishassim.report import advice, answers, headline, plots
+from fishassim.report import advice, answers, headline, own_quantities, plots
 from fishassim.report.sections import Section, cells, figure, toml, write_page
 
 if TYPE_CHECKING:
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 # In the order of the page. A plot whose table is None for a fit is left out.
 DIAGNOSTICS = [
     plots.classes,
+    own_quantities.catch_fleets,
+    own_quantities.biology,
     plots.amplification,
     plots.fleets,
     plots.residuals,

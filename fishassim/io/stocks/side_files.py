@@ -1,6 +1,7 @@
 """The files beside a Lowestoft folder's own: weights, covariances, partial indices and tags."""
 
 import dataclasses
+import itertools
 import re
 from pathlib import Path
 
@@ -44,13 +45,13 @@ class SideFiles:
         if (lines := self._lines(stem, role)) is None:
             return None
         count, width = len(table.years) * rows_a_year, table.values.shape[1]
-        rows = [_numbers(place, text, width) for place, text in lines]
+        rows = _numbers(lines, width, "Give one for each of the fleet's ages, with no header.")
         if len(rows) != count:
             raise InputError(
                 f"{lines[-1][0]}: there are {len(rows)} rows, but the fleet's years"
                 f" {span(table.years)} ask for {count}. Give {rows_a_year} a year, with no header."
             )
-        return np.array(rows)
+        return rows
 
     def with_errors(self, table: Table, key: str, fleet: str) -> Table:
         """The table, with what weight_KEY or covariance_KEY says of its errors."""
@@ -90,7 +91,8 @@ class SideFiles:
         lines = self._lines("tag", "tags") or self._lines("tags", "tags")
         if lines is None:
             return None
-        (top, first), *body = lines
+        start = next((n for n, (_, text) in enumerate(lines) if "nscan" in text.lower()), 0)
+        (top, first), *body = lines[start:]
         # R and r, the released and the recaptured, differ only in case.
         spelt = {name.lower(): name for name in TAG_COLUMNS if len(name) > 1}
         header = [spelt.get(word.lower(), word) for word in _words(first)]
@@ -100,29 +102,33 @@ class SideFiles:
             )
         if unknown := [word for word in header if word not in TAG_COLUMNS]:
             self.notes.append(f"{top}: the columns {', '.join(unknown)} were not used.")
-        rows = []
-        for place, text in body:
-            words = _words(text)
-            if len(words) != len(header):
-                raise InputError(f"{place}: {len(words)} values under {len(header)} headings.")
-            cells = {"Type": "1"} | dict(zip(header, words, strict=True))
-            rows.append([numbers.number(cells[name], ".", place) for name in TAG_COLUMNS])
-        return np.array(rows), [place for place, _ in body]
+        known = [word in TAG_COLUMNS for word in header]
+        for place, text in [line for line in body if len(_words(line[1])) != len(header)]:
+            raise InputError(f"{place}: {len(_words(text))} values under {len(header)} headings.")
+        kept = [(place, ";".join(itertools.compress(_words(text), known))) for place, text in body]
+        table = _numbers(kept, sum(known), "Correct the row.").T
+        columns = dict(zip(itertools.compress(header, known), table, strict=True))
+        rows = np.column_stack([columns.get(name, np.ones(len(body))) for name in TAG_COLUMNS])
+        return rows, [place for place, _ in body]
 
 
 def _words(text: str) -> list[str]:
-    apart = r"\s*;\s*" if ";" in text else r"\s*,\s*" if "," in text else r"\s+"
-    return [word.strip('"') for word in re.split(apart, text.strip())]
+    apart = next((mark for mark in ";\t," if mark in text.strip()), None)
+    parts = text.split() if apart == "\t" else text.strip().split(apart)
+    return [word.strip().strip('"') for word in parts]
 
 
-def _numbers(place: str, text: str, width: int) -> list[float]:
-    words = _words(text)
-    if len(words) != width:
-        raise InputError(
-            f"{place}: {len(words)} values, but the fleet has {width} ages. Give one for each, with"
-            " a decimal point and no header."
-        )
-    return [numbers.number(word, ".", place) for word in words]
+def _numbers(lines: list[tuple[str, str]], width: int, cure: str) -> NDArray:
+    rows = [(place, _words(text)) for place, text in lines]
+    for place, words in [row for row in rows if len(row[1]) != width]:
+        raise InputError(f"{place}: {len(words)} values where {width} are needed. {cure}")
+    cells = [(place, word) for place, words in rows for word in words]
+    commas = any("," in word for _, word in cells)
+    try:
+        mark = numbers.decimal_mark(cells, None) if commas else "."
+    except InputError:
+        raise InputError(f"{lines[0][0]}: its commas are unclear. Use decimal points.") from None
+    return np.reshape([numbers.number(word, mark, place) for place, word in cells], (-1, width))
 
 
 def from_covariances(covariances: NDArray) -> Supplied:

@@ -60,9 +60,23 @@ def test_fleets_add_up_in_the_fit_the_stored_run_and_the_forecast(fits, tmp_path
     for name in ("catch", "fbar"):
         total = by_fleet[f"{name}[1]"] + by_fleet[f"{name}[2]"]
         np.testing.assert_allclose(total, series(fit, name).estimate)
-    advice = fa.forecast(fit, simulations=500)
+    advice = fa.forecast(fit, simulations=4000)
     points = advice.reference_points.set_index("point").estimate
     assert points["F0.1[1]"] + points["F0.1[2]"] == pytest.approx(points["F0.1"])
+
+
+def test_mohns_rho_and_a_forecast_with_fleets_and_weights(fits):
+    """The figures are SAM's: three peels, and 4,000 futures with F left alone."""
+    fit = fits("fleets.RData")
+    rho = fa.check(fit, only="retrospective", peels=3).results["retrospective"]["mohn_rho"]
+    found = [rho["recruitment"], rho["ssb"], rho["fbar"]]
+    np.testing.assert_allclose(found, [0.06125, 0.00597, 0.10829], atol=0.002)
+    paths = fa.forecast(fit, simulations=4000).paths.query("option == 'status quo'")
+    medians = {"ssb": [2175, 2721, 3312, 3630], "catch": [564, 701, 810, 864]}
+    for quantity, theirs in medians.items():
+        np.testing.assert_allclose(
+            paths[paths.quantity == quantity].estimate[:4], theirs, rtol=0.03
+        )
 
 
 @pytest.mark.stocks
@@ -79,3 +93,15 @@ def test_a_working_groups_assessment(shared, tmp_path, name):
     assert nll == pytest.approx(sam_nll(case), abs=0.01)
     ssb = pd.read_csv(run / "summary.csv").query("quantity == 'ssb'").estimate
     np.testing.assert_allclose(ssb, pd.read_csv(case / "sam" / "summary.csv").ssb, rtol=0.005)
+
+
+@pytest.mark.stocks
+@pytest.mark.parametrize(
+    "name",
+    ["tur2018", "pok2025", "whb2025", "ple420_2022", "neahad2020", "wbss_4fleets", "nscodsw"],
+)
+def test_a_working_groups_posterior_converges(shared, name):
+    folder = shared / "working-groups" / name / "input"
+    fit = fa.assess(folder, sam_config=folder / "model.cfg")
+    assert fit.converged, fit.warnings
+    assert fit.details["sampler"]["kernel"] == "marginal"
