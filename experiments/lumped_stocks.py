@@ -21,7 +21,7 @@ from fishassim.io.runs.stored_draws import flat_draws
 LUMPED = Path(__file__).resolve().parents[2] / "shared" / "lumped"
 NAMES = ["p1", "M[immature]", "M[mature]"]
 RELEASED_PRIORS = [stats.beta(2, 2), stats.lognorm(0.5, scale=0.2), stats.lognorm(0.5, scale=0.2)]
-SHORT_CHAIN = {"chains": 1, "warmup": 100, "draws": 375}
+SHORT_CHAIN = {"chains": 1, "warmup": 100, "draws": 250, "target_accept": 0.9}
 # Each part is taken away by a prior near zero, so that one compiled model serves every design.
 NO_AGES = {"age_slope": "LogNormal(log(0.001), 0.1)", "mature_recruits": "Beta(2, 2000)"}
 NO_RATIO = {"ratio_slope": "Normal(0, 0.001)"}
@@ -106,4 +106,4 @@ if __name__ == "__main__":
     elif kind == "real":
         print((found := study(real(), {})).round(3).to_string(), summary(found), sep="\n")
     else:
-        print(summary(study(simulated(int(count[0]) if count else 50), SHORT_CHAIN)))
+        print(summary(study(simulated(int(count[0]) if count else 30), SHORT_CHAIN)))

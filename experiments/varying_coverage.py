@@ -23,7 +23,7 @@ PRIORS = {
     "initial[old]": START[1],
     "initial_cv": START_CV,
 }
-SAMPLER = {"chains": 1, "warmup": 100, "draws": 375}
+SAMPLER = {"chains": 1, "warmup": 100, "draws": 250, "target_accept": 0.9}
 
 
 def from_priors(random: np.random.Generator) -> dict[str, float]:
@@ -158,7 +158,7 @@ def slopes(number: int) -> pd.DataFrame:
 if __name__ == "__main__":
     study, *count = sys.argv[1:]
     if study == "priors":
-        print(coverage(int(count[0]) if count else 200).mean().round(3).to_string())
+        print(coverage(int(count[0]) if count else 120).mean().round(3).to_string())
     else:
-        fits = pd.concat(map(slopes, range(int(count[0]) if count else 30)))
+        fits = pd.concat(map(slopes, range(int(count[0]) if count else 12)))
         print(fits.groupby(level=0, sort=False).mean().round(3).to_string())
