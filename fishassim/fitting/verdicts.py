@@ -142,8 +142,8 @@ def persistent_misfit(parameters: pd.DataFrame) -> list[str]:
     rigid = "p1" in estimates and "p1_drift_sd" not in estimates
     return [
         f"The model misses the catch by much, and for years on end (autocorrelation {rho:.2f}). The"
-        " stock's intervals put all of that down to error in the record, so they may be too"
-        " narrow." + " With drift=true, p1 can take up some of it." * rigid
+        " likelihood puts all of that down to error in the record, so the intervals may be too"
+        " narrow." + " With maturation=varying, p1 can take up some of it." * rigid
     ]
 
 

@@ -11,6 +11,8 @@ from fishassim.io.tables.classes import ages_of
 from fishassim.io.tables.series import CatchSeries
 
 LEAST_YEARS, MOST_STAGES = 15, 5
+# The filter's cost grows with the cube of the number of stages.
+_STAGE_LIMIT = 12
 _CONSTANT_BACKBONES = ("total-catch", "first-class", "kalman")
 _BELONGS = "belongs to the constant model"
 CONSTANT_PARAMETERS = ("catch_autocorrelation", "index_autocorrelation", "p1_drift_sd")
@@ -41,7 +43,7 @@ def choose(data: CatchSeries, settings: CalibrateStages) -> Choice:
     if settings.maturation == "varying" or settings.backbone == "by-class":
         if reason := impossible or by_backbone:
             asked = "maturation=varying" if settings.maturation else "backbone=by-class"
-            raise InputError(f"{asked} does not apply: {reason}. Remove one of the two.")
+            raise InputError(f"{asked} does not apply: {reason}. Remove that setting.")
         return Choice(True, "that was set" if settings.maturation else "this observer finds it")
     if reason := impossible or _unsuited(data, settings) or by_backbone:
         return Choice(False, reason)
@@ -60,6 +62,8 @@ def _ruled_out(data: CatchSeries, settings: CalibrateStages) -> str:
         return "the classes are ages, where p is 1"
     if data.by_class("p") is not None:
         return "the table gives p"
+    if len(classes) > _STAGE_LIMIT:
+        return f"there are over {_STAGE_LIMIT} stages"
     own = ["drift"] * settings.drift
     own += ["recruitment_noise=normal"] * (settings.recruitment_noise == "normal")
     own += [name for name in CONSTANT_PARAMETERS if name in settings.priors]

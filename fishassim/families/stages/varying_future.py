@@ -14,6 +14,8 @@ from fishassim.families.regime import Regime, recent
 from fishassim.families.stages.future import regimes
 from fishassim.families.stages.varying import VaryingProblem
 from fishassim.families.structured import StructuredFuture, structured_shocks, structured_start
+from fishassim.inference.at_mode import fitted
+from fishassim.inference.mode import evaluate
 from fishassim.inference.problem import draw_outputs
 from fishassim.models.arrays import Scalar, Vector
 from fishassim.models.catch_equations import CATCH_EQUATIONS
@@ -83,7 +85,9 @@ class VaryingFuture(StructuredFuture):
 def varying_regimes(
     problem: VaryingProblem, positions: NDArray, fishing: NDArray, *years: NDArray
 ) -> Regime:
+    """The first position is the estimate, so it gets the mean path and not a draw."""
     maturation = draw_outputs(problem, positions, None, 0)["net_maturation"]
+    maturation[0] = fitted(problem, evaluate(problem, positions[0]))["net_maturation"]
     return regimes(problem, positions, fishing, *years, maturation)
 
 
