@@ -106,4 +106,4 @@ if __name__ == "__main__":
     elif kind == "real":
         print((found := study(real(), {})).round(3).to_string(), summary(found), sep="\n")
     else:
-        print(summary(study(simulated(int(count[0]) if count else 30), SHORT_CHAIN)))
+        print(summary(study(simulated(int(count[0]) if count else 20), SHORT_CHAIN)))

@@ -158,7 +158,7 @@ def slopes(number: int) -> pd.DataFrame:
 if __name__ == "__main__":
     study, *count = sys.argv[1:]
     if study == "priors":
-        print(coverage(int(count[0]) if count else 120).mean().round(3).to_string())
+        print(coverage(int(count[0]) if count else 63).mean().round(3).to_string())
     else:
-        fits = pd.concat(map(slopes, range(int(count[0]) if count else 12)))
+        fits = pd.concat(map(slopes, range(int(count[0]) if count else 10)))
         print(fits.groupby(level=0, sort=False).mean().round(3).to_string())
