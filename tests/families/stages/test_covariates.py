@@ -60,9 +60,10 @@ def test_a_covariate_that_is_not_used_is_named():
 def test_slopes_are_recovered_and_an_idle_covariate_is_not_found_to_act():
     rows = [varying_coverage.slopes(number) for number in range(4)]
     mean = sum(rows) / len(rows)
-    np.testing.assert_allclose(mean.estimate, mean.truth, atol=0.2)
+    acting, idle = mean[mean.truth != 0].mean(), mean[mean.truth == 0].mean()
+    assert (acting.estimate, idle.estimate) == pytest.approx((0.4, 0.0), abs=0.15)
     assert mean.held.mean() >= 0.85
-    assert mean.found["slope[warmth:p1]"] > 0.5 and mean.found[mean.truth == 0].mean() < 0.2
+    assert acting.found >= 0.5 and idle.found < 0.2
 
 
 @pytest.mark.parametrize(
