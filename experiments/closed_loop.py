@@ -46,7 +46,7 @@ def rules(fit, home):
 
 def grid(fit, home):
     settings = {"estimator": ["shortcut", "filter"], "f_target": TARGETS, "btrigger": TRIGGERS}
-    ours = evaluated(fit, home / "grid", **settings)
+    ours = evaluated(fit, home / "grid", replicates=500, **settings)
     both = ours.table.merge(cod_2018.published(), on=KEYS, suffixes=("", "_published"))
     both["band"] = pd.cut(both.f_target, [0, 0.2, 0.3, 0.4, 0.5])
     gaps = both[["estimator", "band"]].assign(

@@ -4,6 +4,7 @@ import logging
 import re
 import tomllib
 import typing
+import unicodedata
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TypeVar
@@ -27,7 +28,8 @@ def read_toml(path: str | Path) -> Table:
         )
     try:
         # A no-break space comes along with text pasted from a page or a word processor.
-        return tomllib.loads(text.replace("\u00a0", " "))
+        # Accents are composed, as they are in the headings that settings name.
+        return tomllib.loads(unicodedata.normalize("NFC", text.replace("\u00a0", " ")))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path}: {error}. In TOML, text goes in straight double quotes, as in "

@@ -141,3 +141,8 @@ def test_a_guessed_code_page_is_reported(tmp_path, caplog, name, encoding):
         (tmp_path / "s.toml").write_bytes(f'sheet = "{name}"'.encode(used))
         read_toml(tmp_path / "s.toml")
         assert caplog.text.count("s.toml is not UTF-8 and was read as") == notes
+
+
+def test_an_accent_is_read_alike_however_it_was_typed(tmp_path):
+    (tmp_path / "s.toml").write_text('classes = ["sma\u030a"]', encoding="utf-8")
+    assert read_toml(tmp_path / "s.toml") == {"classes": ["sm\u00e5"]}
