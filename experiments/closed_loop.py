@@ -1,11 +1,13 @@
 """The closed loop on North Sea cod, beside ICES's published evaluation.
 
-python -m experiments.closed_loop rules|grid|losses|speed FOLDER
+python -m experiments.closed_loop rules|grid|losses|speed|refits FOLDER
 
 An interrupted study goes on from what FOLDER holds.
 """
 
+import itertools
 import resource
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -15,6 +17,10 @@ import pandas as pd
 
 import fishassim as fa
 from experiments import cod_2018
+from fishassim.checks.refits import Refitter
+from fishassim.inference.mode import descend, evaluate, polish
+from fishassim.settings.checks import CheckSettings
+from fishassim.settings.evaluation import EvaluateSettings
 
 KEYS, FIGURES = ["rule", "f_target", "btrigger"], ["catch", "ssb", "fbar", "prob3", "variability"]
 REFITTED = 400
@@ -90,6 +96,26 @@ def speed(fit, home):
             f"{name}, {count} replicates: {time.perf_counter() - began:.1f} s,"
             f" {time.process_time() - cpu:.1f} CPU s, peak {peak:.2f} GB"
         )
+
+
+def refits(fit, home):
+    """One more year at a time on the cod of `../shared/stocks`, beside an installed SAM."""
+    folder = cod_2018.FOLDER.parent / "stocks" / "nscod" / "input"
+    script = Path(__file__).parent / "bench" / "sam_refits.R"
+    printed = subprocess.run(
+        ["Rscript", script, folder], capture_output=True, text=True, check=True
+    )
+    print("SAM: {:.3f} s, {:.4f} from the mode".format(*map(float, printed.stdout.split()[-2:])))
+    refitter, figures = Refitter(fa.assess(folder, method="mode"), CheckSettings(), 0), []
+    exact = [(peel.problem, peel.point) for peel in refitter.peels[::-1]]
+    exact.append((refitter.problem, refitter.mode))
+    covariance, tolerance = polish(*exact[0]).covariance, EvaluateSettings().refit_tolerance
+    for (_, before), (problem, best) in list(itertools.pairwise(exact)) * 3:
+        began = time.perf_counter()
+        start = evaluate(problem, before.position, before.path)
+        point = descend(problem, start, covariance=covariance, tolerance=tolerance)
+        figures.append((time.perf_counter() - began, point.value - best.value))
+    print("Ours: {:.3f} s, {:.4f} from the mode".format(*np.mean(figures, axis=0)))
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ def sample(
         )
     problem = problem.with_observations(
         np.reshape(problem.observations, (len(problem.observations), -1))
-    )  # type: ignore[assignment]
+    )
     mode = find_modes(problem, parameters.position(parameters.draw(seed)[:500]))[0]
     options = SamplerOptions(chains, warmup, draws, max_draws=draws)
     records = sample_direct(problem, mode, options, seed).records
