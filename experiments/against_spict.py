@@ -34,8 +34,10 @@ def fit(name):
 
 
 def ours(fitted):
+    text = (FOLDER / fitted.data.name / "advice.txt").read_text()
+    between = int(re.search(r"interval: (\d+)", text)[1]) - int(fitted.data.years[-1]) - 1
     estimates = fitted.parameters.set_index("parameter").estimate
-    advice = fa.forecast(fitted, intermediate_years=0, simulations=100, years=1, kobe_years=1)
+    advice = fa.forecast(fitted, intermediate_years=between, simulations=100, years=1, kobe_years=1)
     return estimates[["K", "B/Bmsy", "F/Fmsy"]].to_dict() | {
         "nll": fitted.nll,
         "TAC": advice.record["rule"]["tac"],

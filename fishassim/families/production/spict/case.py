@@ -38,6 +38,11 @@ def spict_case(request: Request[CatchSeries, Spict]) -> Case:
         within_limit("stored values", stored, "Settings 'chains', 'max_draws' and 'steps_per_year'")
     if (catch[:, INTERVAL] < 0.99).sum() > 1:
         warnings.append("F has no seasonal pattern, so seasons in the catches count as noise.")
+    if settings.robust_catch and settings.method == "mode":
+        warnings.append(
+            "With robust_catch the fit can differ from SPiCT's in which catches it takes for"
+            " outliers. Look at the catches in fitted.csv."
+        )
     rates = catch[:, VALUE] / catch[:, INTERVAL]
     means = {name: float(rows[:, VALUE].mean()) for name, rows in surveys.items()}
     priors = spict_priors(settings, rates.max(), means, labels, data.years)
