@@ -12,7 +12,9 @@ import pytest
 import xarray as xr
 
 import fishassim as fa
+from fishassim.inference.mode import evaluate
 from fishassim.io.runs import run_folder
+from tests.families.test_contract import manual
 
 RELEASED = Path(__file__).parents[1] / "runs_format_1"
 
@@ -219,3 +221,20 @@ def test_nothing_in_the_folder_loses_a_finished_fit(run, tmp_path):
         run_folder.keep_result(fit._write, run, force=False)
     assert fa.load(next(tmp_path.glob("run-saved-*"))).command == "observe"
     assert contents(run) == before
+
+
+@pytest.mark.parametrize("name", ["stages", "production", "catch-at-age", "custom", "evaluate"])
+def test_format_2_opens_whole_with_the_model_that_was_fitted(tmp_path, name):
+    """Never write these folders again. To be small, they keep a tenth of their draws."""
+    folder = shutil.copytree(RELEASED.with_name("runs_format_2") / name, tmp_path / "run")
+    result = fa.load(folder, model=manual()["Gompertz"] if name == "custom" else None)
+    page = fa.redraw(folder).read_text(encoding="utf-8")
+    assert "<img" in page
+    assert "could not be drawn" not in page
+    if name == "evaluate":
+        assert result.table.f_target.tolist() == [0.1, 0.2]
+        return
+    mode = result.details["mode"]
+    found = evaluate(result._case.problem, np.array(mode["position"]))
+    assert found.value == pytest.approx(mode["value"], abs=1e-5)
+    assert (result.forecast is not None) == (result.checks is not None) == (name == "production")
