@@ -81,11 +81,11 @@ def test_a_python_prior_survives_as_text(prior):
     ("text", "key"),
     [
         ("$predVarObsLink\n0 0", "predVarObsLink"),
-        ("$corFlag\n3", "corFlag"),
-        ("$stockRecruitmentModelCode\n61", "stockRecruitmentModelCode"),
-        ('$obsLikelihoodFlag\n"LN" "ALN" "LN"', "obsLikelihoodFlag"),
+        ("$corFlag\n7", "corFlag"),
+        ("$stockRecruitmentModelCode\n50", "stockRecruitmentModelCode"),
+        ('$obsLikelihoodFlag\n"LN" "XN" "LN"', "obsLikelihoodFlag"),
         ("$fracMixF\n0.1", "fracMixF"),
-        ("$keyXtraSd\n1 2000 1 0", "keyXtraSd"),
+        ("$initState\n1", "initState"),
         ("$somethingNew\n1", "somethingNew"),
         ("$maxAge\n9", "maxAge"),
         ("$keyVarObs\n0 0 0", "keyVarObs"),
@@ -93,7 +93,7 @@ def test_a_python_prior_survives_as_text(prior):
 )
 def test_a_key_that_we_cannot_honour_is_refused_by_name(tmp_path, text, key):
     (tmp_path / "model.cfg").write_text("$minAge\n1\n" + text)
-    with pytest.raises(InputError, match=f"line 3: {key} "):
+    with pytest.raises(InputError, match=rf"line 3: {key} |{key} \(line 3\)"):
         read_sam_config(tmp_path / "model.cfg", datasets.example_stock())
 
 
