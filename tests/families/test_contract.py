@@ -155,7 +155,10 @@ def test_a_missing_year_is_bridged(name):
 
 @every_model
 def test_a_change_of_units_changes_nothing_but_units(name):
-    assert sizes(name, unit=1000.0) / 1000 == pytest.approx(sizes(name), rel=5e-3)
+    scaled, plain = sizes(name, unit=1000.0) / 1000, sizes(name)
+    assert scaled[:, 0] == pytest.approx(plain[:, 0], rel=1e-3)
+    # Bounds may come from resampled draws, and then move by about 1% from seed to seed too.
+    assert scaled == pytest.approx(plain, rel=0.03)
 
 
 @every_model
