@@ -58,10 +58,9 @@ def findings(fit: Fit) -> list[str]:
             f"R-hat is at most {sampler['r_hat'] or np.inf:.3f} and bulk ESS at least"
             f" {sampler['ess_bulk']:.0f}"
         )
-        words.append(
-            f"{sampler['chains']} chains of {sampler['draws']} draws: {health}, with"
-            f" {fit.divergences} divergences."
-        )
+        # A slice sampler cannot diverge, so its count would be no evidence.
+        health += "" if sampler["kernel"] == "slice" else f", with {fit.divergences} divergences"
+        words.append(f"{sampler['chains']} chains of {sampler['draws']} draws: {health}.")
         if "exact_acceptance" in sampler:
             words.append(
                 "Each draw was checked against the exact joint density, which accepted"
