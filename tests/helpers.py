@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -15,6 +16,11 @@ simulated = jax.jit(simulate, static_argnums=1)
 @jax.jit
 def run(estimator, model, observations, key=None):
     return estimator(model, observations, key)
+
+
+def without_progress(stderr):
+    """On a slow machine a command may run long enough to report its progress."""
+    return re.sub(r"(?m)^(\w+: \d+ (s|min) so far|Sampling will take).*\n", "", stderr)
 
 
 def command(*arguments, **options):

@@ -11,7 +11,7 @@ import typer
 
 from fishassim.fitting.waiting import Pace, Progress, in_words
 
-_LOG_SECONDS = 30.0
+_LOG_SECONDS = 60.0
 
 
 @contextlib.contextmanager

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.helpers import command, in_process
+from tests.helpers import command, in_process, without_progress
 
 pty = pytest.importorskip("pty")
 
@@ -28,7 +28,7 @@ def test_a_whole_session(tmp_path):
         "fbar=2-4",
     )
     record = json.loads((run / "run.json").read_text(encoding="utf-8"))
-    assert (done.returncode, done.stderr) == (0, "")
+    assert (done.returncode, without_progress(done.stderr)) == (0, "")
     assert (record["settings"]["fbar"], record["settings"]["biomass_unit"]) == ("2-4", "tonnes")
     assert f"nll {record['nll']:.6f}" in done.stdout
     in_process("check", run, "--only", "retrospective")
@@ -131,12 +131,12 @@ def test_importing_after_jax_has_started_with_a_cache_that_is_then_damaged(tmp_p
         "print(fa.observe('ices-cod').states.estimate[0].hex())"
     )
     first = python(script, FISHASSIM_CACHE=str(tmp_path))
-    assert (first.returncode, first.stderr) == (0, "")
+    assert (first.returncode, without_progress(first.stderr)) == (0, "")
     assert any("_run" in path.name for path in tmp_path.iterdir())
     for path in tmp_path.iterdir():
         path.write_bytes(b"damaged")
     again = python(script, FISHASSIM_CACHE=str(tmp_path))
-    assert (again.stdout, again.stderr) == (first.stdout, "")
+    assert (again.stdout, without_progress(again.stderr)) == (first.stdout, "")
 
 
 def test_the_cache_can_be_off_or_unwritable(tmp_path):

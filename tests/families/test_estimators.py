@@ -93,7 +93,8 @@ def test_a_registered_estimator_appears_in_every_command_that_it_suits(registere
     assert fa.observe("ices-cod", estimator="blind").states.lower.isna().all()
     table = dataclasses.replace(fa.datasets.ices_cod().between(1946, 1960), defaults={})
     ours, theirs = (
-        fa.calibrate(table, backbone=name, method="mode") for name in ("iterated", "twice")
+        fa.calibrate(table, backbone=name, method="mode", maturation="constant")
+        for name in ("iterated", "twice")
     )
     pd.testing.assert_series_equal(estimates(ours), estimates(theirs))
     scores = fa.compare(fa.Scenario(stages(1.0)), estimators=["blind", "open-loop"], replicates=5)

@@ -162,9 +162,12 @@ def test_a_production_stock_is_tracked(production, estimator):
 def test_a_stock_in_stages_is_tracked(maturation, estimators):
     fit = fa.calibrate("ices-cod", method="mode", maturation=maturation)
     for name in estimators:
-        outcome = looped(fit, estimator=name, f_target=0.2, btrigger=0, replicates=6)[0]
+        outcome = looped(fit, estimator=name, f_target=0.2, btrigger=0, replicates=20)[0]
         assert not outcome.failed.any()
-        assert np.median(np.abs(np.log(outcome.estimated_ssb / outcome.ssb)[:, 1:])) < 0.35
+        # At first F falls by two thirds, which a forecast at an unchanged F cannot know.
+        errors = np.log(outcome.estimated_ssb / outcome.ssb)[:, 3:]
+        assert abs(errors.mean()) < 0.3
+        assert np.median(np.abs(errors)) < 0.35
         assert np.median(outcome.fbar[:, 1:]) == pytest.approx(0.2, rel=0.3)
 
 

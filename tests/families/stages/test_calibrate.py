@@ -124,7 +124,7 @@ def test_a_users_curve_and_a_prior_wider_than_its_parameter(tmp_path):
     fit = fa.calibrate("ices-cod", method="mode", out=tmp_path / "run", **settings)
     assert estimates(fit)["recruitment_top"] == pytest.approx(0.8, abs=0.15)
     assert "The prior of M[mature] is cut off outside 0 to inf." in fit.assumptions
-    with pytest.raises(fa.InputError, match="Python function"):
+    with pytest.raises(fa.InputError, match="as `model`"):
         fa.check(tmp_path / "run", only="jitter")
 
 
