@@ -5,8 +5,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
+import fishassim as fa
 from tests.helpers import command, in_process, without_progress
 
 pty = pytest.importorskip("pty")
@@ -52,8 +54,10 @@ def test_a_poor_chain_gives_status_3_advice_and_its_results(tmp_path):
 def test_the_command_with_its_stored_traces_gives_the_librarys_numbers(tmp_path, cod_run):
     assert command("calibrate", "ices-cod", "--out", tmp_path / "run").returncode == 0
     assert list(Path(os.environ["FISHASSIM_CACHE"]).glob("_advance-*-trace"))
-    for table in ("parameters.csv", "states.csv"):
-        assert (tmp_path / "run" / table).read_bytes() == (cod_run / table).read_bytes()
+    ours, theirs = fa.load(tmp_path / "run"), fa.load(cod_run)
+    pd.testing.assert_frame_equal(ours.parameters, theirs.parameters, check_exact=True)
+    # The draws are the same. XLA may order the sums that turn them into states differently.
+    pd.testing.assert_frame_equal(ours.states, theirs.states, rtol=1e-14, atol=0)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +70,7 @@ def test_the_command_with_its_stored_traces_gives_the_librarys_numbers(tmp_path,
         (["calibrate", "ices-cod", "--out", "run", "--set", "drawz=2"], 2, "Did you mean 'draws'"),
         (["calibrate", "bad.csv", "--out", "run"], 2, "line 3"),
         (["observe", "ices-cod", "--out", "."], 2, "not a run folder"),
-        (["assess", ".", "--out", "run"], 2, "there is no catch"),
+        (["assess", "empty", "--out", "run"], 2, "there is no catch"),
         (["compare", "noisy", "--out", "run"], 2, "neither a scenario"),
         (["check", "."], 2, "not a run folder"),
         (["batch", "bad.csv", "--out", "run"], 2, "line 1"),
@@ -74,6 +78,7 @@ def test_the_command_with_its_stored_traces_gives_the_librarys_numbers(tmp_path,
 )
 def test_help_and_input_errors_need_neither_jax_nor_pandas(tmp_path, arguments, status, said):
     (tmp_path / "bad.csv").write_text("year,catch\n1990,1\n1991,-1\n1992,1\n")
+    (tmp_path / "empty").mkdir()
     done = command(*arguments, cwd=tmp_path, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
     imported = {line.rpartition("| ")[2].strip() for line in done.stderr.splitlines()}
     messages = [line for line in done.stderr.splitlines() if not line.startswith("import time")]
