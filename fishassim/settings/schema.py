@@ -15,7 +15,10 @@ Label = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) i
 
 
 class Strict(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
+    # Older pydantic would warn of the setting model_error.
+    model_config = ConfigDict(
+        extra="forbid", allow_inf_nan=False, defer_build=True, protected_namespaces=()
+    )
 
 
 class Reading(Strict):
