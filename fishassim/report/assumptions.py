@@ -34,5 +34,5 @@ def assumptions(fit: Fit, table: pd.DataFrame) -> Figure:
         panel.set_yticks(range(len(labels)), shown)
         panel.set_ylim(len(labels) - 0.5, -0.5)
         panel.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        label(panel, name)
+        label(panel, name, x="estimate")
     return figure

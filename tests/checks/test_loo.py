@@ -57,6 +57,8 @@ def test_a_held_out_year_has_the_density_of_the_conditional_normal(hidden):
 def test_loo_is_close_to_refitting_without_the_year(process_error):
     table = schaefer_table(1)
     model = {"process_error": process_error, "initial_depletion": 1, "kernel": "nuts"}
+    # The refit's density is a mean over draws of a rare event, so it needs many.
+    model |= {"draws": 5000 if process_error else 1000}
     _, elpd, _, within = yearly_scores(fa.calibrate(table, **model))
     for row in np.argsort(elpd - within)[:3]:
         fewer = table.assign(index_a=table.index_a.where(table.index != row))

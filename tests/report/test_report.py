@@ -125,7 +125,7 @@ def test_the_report_says_what_to_beware_of_and_its_settings_reproduce_the_run(ru
     page = html.unescape((runs["cod"] / "report.html").read_text(encoding="utf-8"))
     for said in (
         "partly circular",
-        "did not inform M[mature]",
+        "did not inform mature_recruits",
         "1.2144 as printed",
         "harvest ratio",
         "R-hat",
