@@ -167,7 +167,8 @@ def test_a_stock_in_stages_is_tracked(maturation, estimators):
         # At first F falls by two thirds, which a forecast at an unchanged F cannot know.
         errors = np.log(outcome.estimated_ssb / outcome.ssb)[:, 3:]
         assert abs(errors.mean()) < 0.3
-        assert np.median(np.abs(errors)) < 0.35
+        # That observer never sees the mature catch, so its error in the start lingers.
+        assert np.median(np.abs(errors)) < (0.5 if name == "first-class" else 0.35)
         assert np.median(outcome.fbar[:, 1:]) == pytest.approx(0.2, rel=0.3)
 
 
