@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array
 from numpy.typing import NDArray
 
+from fishassim.advice.long_term import autoregression
 from fishassim.comparison.loop.sampling import Evidence
 from fishassim.comparison.loop.world import f_for_catch, outlook_of, with_given_recruits
 from fishassim.families.future import Future, History
@@ -105,7 +106,5 @@ def with_mean_biology(assumed: Assumed, stocks: Future, fbar: Array) -> Future:
 
 def shortcut_errors(noise: NDArray, settings: EvaluateSettings) -> NDArray:
     """A stationary lognormal AR(1) factor, by replicate and step."""
-    rho, errors = settings.shortcut_autocorrelation, noise.copy()
-    for step in range(1, errors.shape[1]):
-        errors[:, step] = rho * errors[:, step - 1] + (1 - rho**2) ** 0.5 * noise[:, step]
-    return np.exp(settings.shortcut_sd * errors)
+    sd, rho = settings.shortcut_sd, settings.shortcut_autocorrelation
+    return np.exp(autoregression(noise.T, sd, rho).T)

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
+from fishassim.advice.projection import chosen_draws
 from fishassim.advice.spawners import spawner_draws
 from fishassim.comparison.loop.calendar import Calendar
 from fishassim.comparison.loop.recruits import Recruits, fitted_recruits
@@ -114,13 +115,8 @@ def world_of(
 ) -> World:
     """A replicate's draw and noise depend on the seed and its number alone."""
     case, posterior = fit._case, fit.posterior.children["posterior"]
-    order = np.random.default_rng(seed).permutation(
-        posterior.sizes["chain"] * posterior.sizes["draw"]
-    )
-    history, outlook = (
-        History(case, posterior, order[replicates % len(order)]),
-        outlook_of(settings),
-    )
+    order = chosen_draws(fit, int(replicates.max()) + 1, np.random.default_rng(seed))
+    history, outlook = History(case, posterior, order[replicates]), outlook_of(settings)
     start = fit.family.futures(history, outlook).start
     single = fit.family.futures(History(case, posterior, order[:1]), outlook)
     each = [_noise(single, calendar, [*seed, int(number)]) for number in replicates]
