@@ -37,7 +37,7 @@ GEARS = _words(
 )
 _DETAIL_WORDS = {
     "cv": _words("cv cvs logse logsd selog sdlog"),
-    "error": _words("se sd sem stderr stdev std stddev err error errors sigma"),
+    "error": _words("se sd sem stderr sterr sdev stdev std stddev err error errors sigma"),
     "stdevfac": _words("stdevfac"),
     "timing": _words("year yr time timing"),
     "interval": _words("dtc interval"),

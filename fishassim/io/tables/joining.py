@@ -5,7 +5,7 @@ import statistics
 
 from fishassim.errors import InputError, listed
 from fishassim.io.tables.entries import Entries
-from fishassim.io.tables.headings import DETAILS, Role
+from fishassim.io.tables.headings import DETAILS, Role, measure
 from fishassim.io.tables.table import Table
 
 # The CVs that fisheries data have.
@@ -17,7 +17,16 @@ def match_errors(tables: list[Table], notes: list[str]) -> None:
     roles = [column.role for table in tables for column in table.columns if column.role]
     indices = [role.key for role in roles if role.kind == "index"]
     known = {"catch", *indices}
+    idle = {
+        (measure(column.name) or Role("index", column.name)).key
+        for table in tables
+        for column in table.columns
+        if table.holds == "index" and column.role and column.role.kind in ("unused", "unknown")
+    }
     for table in tables:
+        for column in table.columns:  # The errors of an index that is not used go with it.
+            if column.role and column.role.kind in DETAILS and column.role.name in idle - known:
+                column.role = Role("unknown")
         details = {c: c.role for c in table.columns if c.role and c.role.kind in DETAILS}
         for column, role in details.items():
             if f"index_{role.name}" in known:

@@ -83,6 +83,8 @@ def _give_roles(
         raise not_understood(tables, "no column is headed 'year'.")
     for table in tables:
         table.keep_data(stock, notes)
+        if len(tables) > 1 and not any(column.cells for column in table.columns):
+            raise InputError(f"{table.grid.origin} has no rows of data. Fill it, or leave it out.")
         table.widen()
         applied |= table.choose({k: v for k, v in chosen.items() if k not in applied})
         assign_roles(table, covariates, notes)

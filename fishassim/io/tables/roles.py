@@ -137,18 +137,22 @@ def _is_about_another(table: Table, column: Column) -> bool:
 def _described(table: Table, column: Column, rest: str) -> str | None:
     """The key of the series that a detail such as cv_trawl or index_se belongs to."""
     series = {c: c.role for c in table.columns if c.role and c.role.kind in _SERIES}
+    rest = rest or ("catch" if column.role and column.role.kind == "interval" else "")
     wanted = "".join(tokens(rest))
     found = [
         role
         for other, role in series.items()
-        if wanted in {"".join(tokens(text)) for text in (other.name, role.key, role.name or "?")}
+        if wanted and wanted in {"".join(tokens(t)) for t in (other.name, role.key, role.name)}
     ]
     if not found and (not rest or rest in ("index", "cpue", "catch")):
         kinds = {"": _SERIES, "catch": _SERIES[:2]}.get(rest, _SERIES[2:])
         alike = {c: role for c, role in series.items() if role.kind in kinds}
         before = [role for c, role in alike.items() if c.position == column.position - 1]
         indices = [role for role in alike.values() if role.kind == "index"]
-        found = list(alike.values()) if rest == "catch" else indices if len(indices) == 1 else []
+        # A bare cv or se is the only index's, unless it stands before that, beside the catch.
+        ahead = any(c.position > column.position for c in alike if alike[c].kind == "index")
+        only = indices if len(indices) == 1 and not (before and ahead) else []
+        found = list(alike.values()) if rest == "catch" else only
         found = found or (list(alike.values()) if len(alike) == 1 else [] if rest else before)
         if rest == "catch":
             return "catch" if found else None

@@ -35,7 +35,7 @@ def block(error):
 
 EXTRAS = (
     "index_cv|index_se|Index Upper|index_lower|index.sd|IndexCV|Index (CV)|index_lo95|index_var"
-    "|cv_index|se|index_logse|index_pred|Index 95% CI|catch_cv|Catch SE|catch_upper|catch_low"
+    "|cv_index|se|sdev|index_logse|index_pred|Index 95% CI|catch_cv|Catch SE|catch_upper|catch_low"
     "|catch_discards|catchability|weight_kg|f_msy|p_value|High_Recruitment|Report"
 )
 CATCHES = (
@@ -81,6 +81,7 @@ def test_errors_are_put_on_the_log_scale_or_left_out():
 
     assert cv({"index_se": 2.0})[0] == pytest.approx(0.2)
     assert cv({"index_se": 0.2})[0] == 0.2
+    assert cv({"sdev": 0.2})[0] == 0.2
     assert cv({"index_cv": 20})[0] == 0.2
     value, note = cv({"index_se": 0.6})
     assert value is None and "cv_index_index or sd_index_index" in note
@@ -214,3 +215,32 @@ def test_a_fleet_may_be_named_like_a_statistic(tmp_path):
     table = fa.read_table(tmp_path)
     assert table.total_catch.tolist() == [3, 7, 11]
     assert list(table.columns) == ["index_hi_ll", "index_jpn", "catch", "cv_index_jpn"]
+
+
+def test_the_errors_of_an_index_that_is_empty_or_left_out_go_with_it(tmp_path):
+    written(
+        tmp_path,
+        catch="Year,Catch 2001,1 2002,3 2003,5",
+        cpue="Year,A,B,C 2001,1,,2 2002,3,,4 2003,5,,6",
+        se="Year,A,B,C 2001,0.1,0.2,0.3 2002,0.1,0.2,0.3 2003,0.1,0.2,0.3",
+    )
+    table = fa.read_table(tmp_path, columns={"cpue.csv: A": "unused"})
+    assert list(table.indices) == ["c"] and table.columns["cv_index_c"][0] == 0.3
+    assert "'cpue.csv: B', 'se.csv: A', 'se.csv: B'" in table.notes[0]
+    with pytest.raises(fa.InputError, match="se.csv has no rows of data"):
+        fa.read_table(written(tmp_path, se="Year,A,B,C"))
+
+
+@pytest.mark.parametrize(
+    ("order", "described"),
+    [
+        ("catch index cv", "index_index"),
+        ("index cv catch", "index_index"),
+        ("index catch cv", "index_index"),
+        ("catch cv index", "catch"),
+        ("catch index_b cv index", "index_b"),
+    ],
+)
+def test_which_series_a_bare_cv_describes(order, described):
+    table = fa.read_table(PLAIN.assign(cv=0.2, index_b=1.0)[["year", *order.split()]])
+    assert [name for name in table.columns if name.startswith("cv_")] == [f"cv_{described}"]
