@@ -1,5 +1,7 @@
 """What the production models share in reading their indices."""
 
+import itertools
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,6 +9,8 @@ from fishassim.errors import InputError, listed, suggest
 from fishassim.io.tables.series import CatchSeries
 
 TIME, INTERVAL, VALUE, CV, FACTOR = range(5)
+# The spread of two indices' log ratio, over that of their logs, that rounding can explain.
+_ALIKE = 0.1
 
 
 def index_samples(data: CatchSeries, warnings: list[str]) -> dict[str, NDArray]:
@@ -31,12 +35,30 @@ def index_samples(data: CatchSeries, warnings: list[str]) -> dict[str, NDArray]:
             f"The index '{name}' has fewer than 3 positive values. Add more, or remove it, as by"
             " giving its column the role unused in `columns`."
         )
+    warnings += _duplicates(found)
     others = ("f_", "m_", "p_", "weight_", "reference_", "covariate_")
     if idle := [name for name in data.columns if name.startswith(others)]:
         warnings.append(f"A production model does not use {listed(idle)}.")
     if data.by_class("catch") is not None:
         warnings.append(f"The catches of {listed(data.classes)} are added up.")
     return found
+
+
+def _duplicates(found: dict[str, NDArray]) -> list[str]:
+    """Files often hold one survey in two units. Separate surveys never agree this closely."""
+    pairs = []
+    for (name, rows), (other, more) in itertools.combinations(found.items(), 2):
+        times, here, there = np.intersect1d(rows[:, TIME], more[:, TIME], return_indices=True)
+        logs = np.log([rows[here, VALUE], more[there, VALUE]])
+        if len(times) >= 5 and (logs[0] - logs[1]).std() < _ALIKE * logs.std(axis=1).min():
+            pairs.append(f"'{name}' and '{other}'")
+    if not pairs:
+        return []
+    return [
+        f"These indices are all but proportional: {listed(pairs)}. One survey that is given twice"
+        " counts twice, and makes the intervals too narrow. Give its copies the role unused in"
+        " `columns`."
+    ]
 
 
 def positive(samples: NDArray, what: str, warnings: list[str]) -> NDArray:

@@ -10,7 +10,7 @@ from fishassim.families.production.family import ProductionFamily
 from fishassim.families.table import build_case
 from fishassim.fitting.request import prepare
 from fishassim.inference.mode import evaluate
-from tests.helpers import estimates
+from tests.helpers import estimates, schaefer_table
 
 FAULTS = Path(__file__).parent / "faults"
 STATUS = ["MSY", "B/Bmsy", "F/Fmsy"]
@@ -117,3 +117,10 @@ def test_jabbas_inputs_give_jabbas_density():
     path = np.column_stack([np.log(depletion), slips])
     assert -problem.density(position)(path) == pytest.approx(expected, rel=1e-6)
     assert evaluate(problem, position).finite
+
+
+def test_one_survey_in_two_units_is_warned_of():
+    table = schaefer_table(0)
+    twice = table.assign(index_kg=(table.index_a * 0.37).round(2))
+    assert "proportional: 'a' and 'kg'" in case_of(twice).warnings[0]
+    assert not case_of(table.assign(index_b=schaefer_table(1).index_a)).warnings
