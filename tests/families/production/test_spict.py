@@ -11,7 +11,6 @@ from experiments import against_spict
 from fishassim.families.production.spict.checklist import residual_tests
 from fishassim.families.table import build_case
 from fishassim.fitting.request import prepare
-from fishassim.inference.at_mode import fitted
 from fishassim.inference.mode import evaluate
 from tests.families.production.spict_data import july_to_june, quarterly
 from tests.helpers import estimates
@@ -57,9 +56,6 @@ def test_spicts_fit_advice_and_checklist(shared, name):
 
 # The expected numbers are those of spict 1.3.9 on the same tables, without seasons.
 @pytest.mark.stocks
-@pytest.mark.xfail(
-    strict=True, reason="our objective is 2.2 above SPiCT's here, for no known cause"
-)
 def test_quarters_outliers_spin_up_and_priors_on_what_is_derived():
     priors = {
         "log_n": "Gamma(4, 5)",
@@ -67,29 +63,29 @@ def test_quarters_outliers_spin_up_and_priors_on_what_is_derived():
         "m": "LogNormal(log(150), 0.5)",
     }
     options = {"robust_catch": True, "spin_up": 2, "priors": priors}
-    problem = case_of(quarterly(), method="mode", **options).problem
-    theirs = [
-        0.555133,
-        917.065,
-        1.55255,
-        0.0148125,
-        0.0200663,
-        0.312776,
-        0.115703,
-        0.0532596,
-        0.0168799,
-        23.013,
-    ]
-    position = problem.parameters.position(np.array(theirs))
-    # Outliers can make several paths locally best, so start from one that ignores the true outlier.
-    without = problem.observations.copy()
-    without[12, 2] = np.nan
-    best = evaluate(problem, position, evaluate(problem.with_observations(without), position).path)
-    assert best.value == pytest.approx(-28.1909404, abs=1e-3)
-    assert np.abs(best.gradient).max() < 0.05
-    found = fitted(problem, best)
-    status = [found["values"][1], found["b_over_bmsy"][-1], found["f_over_fmsy"][-1]]
-    np.testing.assert_allclose(status, [917.0648, 1.649324, 0.3253048], rtol=2e-3)
+    fit = fa.calibrate(quarterly(), model="spict", method="mode", **options)
+    theirs = {
+        "r": 0.555133,
+        "K": 917.065,
+        "n": 1.55255,
+        "q[1]": 0.0148125,
+        "process_sd": 0.0200663,
+        "f_sd": 0.312776,
+        "index_sd[1]": 0.115703,
+        "catch_sd": 0.0532596,
+        "outlier_share": 0.0168799,
+        "outlier_scale": 23.013,
+        "B/Bmsy": 1.649324,
+        "F/Fmsy": 0.3253048,
+    }
+    assert fit.converged and fit.nll == pytest.approx(-28.1909404, abs=1e-3)
+    assert estimates(fit)[list(theirs)].to_dict() == pytest.approx(theirs, rel=2e-3)
+    assert "The catches that end at 2010.25 are taken for outliers." in fit.warnings
+    # A run stores no states, so a later command must find the same outliers again.
+    again = case_of(quarterly(), method="mode", **options).problem
+    assert evaluate(again, np.array(fit.details["mode"]["position"])).value == pytest.approx(
+        fit.nll
+    )
 
 
 @pytest.mark.stocks
@@ -170,3 +166,16 @@ def test_months_get_a_grid_of_their_own():
     case = case_of(pd.DataFrame(rows, columns=["year", "month", "catch", "index"]))
     assert case.settings.steps_per_year == 12
     np.testing.assert_equal(case.problem.schedule.catch_steps[1], np.eye(12))
+
+
+def test_seasonal_catches_are_warned_of_with_their_size():
+    table = quarterly()
+    assert case_of(table).warnings[0].endswith("These catches show none.")
+    rising = table.assign(obsC=1.5 ** (table.timeC - 2000))
+    assert "are seasonal" not in case_of(rising).warnings[0]
+    warning = case_of(table.assign(obsC=table.obsC * np.tile([1, 2, 6, 2], 16))).warnings[0]
+    size = re.search(
+        r"seasonal: those from 0.5 of the year are (\S+) times those from 0\.", warning
+    )
+    assert float(size[1]) == pytest.approx(6, rel=0.15) and "up by year" in warning
+    assert not case_of(july_to_june()).warnings

@@ -1,19 +1,21 @@
 """SPiCT's model for a table of catches and indices."""
 
+import dataclasses
 import functools
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fishassim.errors import InputError
+from fishassim.errors import InputError, listed
 from fishassim.families.case import Case, Traits
 from fishassim.families.production import indices
 from fishassim.families.production.indices import CV, INTERVAL, TIME, VALUE
 from fishassim.families.production.settings import Spict
-from fishassim.families.production.spict import layout
+from fishassim.families.production.spict import layout, outliers
 from fishassim.families.production.spict.checklist import acceptance
 from fishassim.families.production.spict.priors import SpictPriors, spict_priors
 from fishassim.families.production.spict.problem import SpictProblem
+from fishassim.families.production.spict.seasons import seasonal_warnings
 from fishassim.families.production.state_priors import StatePriors
 from fishassim.families.request import Request
 from fishassim.inference.at_mode import fitted
@@ -36,13 +38,7 @@ def spict_case(request: Request[CatchSeries, Spict]) -> Case:
     if settings.method == "nuts":
         stored = settings.chains * (settings.max_draws or 0) * len(data.years) * 3 * steps
         within_limit("stored values", stored, "Settings 'chains', 'max_draws' and 'steps_per_year'")
-    if (catch[:, INTERVAL] < 0.99).sum() > 1:
-        warnings.append("F has no seasonal pattern, so seasons in the catches count as noise.")
-    if settings.robust_catch and settings.method == "mode":
-        warnings.append(
-            "With robust_catch the fit can differ from SPiCT's in which catches it takes for"
-            " outliers. Look at the catches in fitted.csv."
-        )
+    warnings += seasonal_warnings(catch)
     rates = catch[:, VALUE] / catch[:, INTERVAL]
     means = {name: float(rows[:, VALUE].mean()) for name, rows in surveys.items()}
     priors = spict_priors(settings, rates.max(), means, labels, data.years)
@@ -67,6 +63,9 @@ def spict_case(request: Request[CatchSeries, Spict]) -> Case:
     scaled = any(np.isfinite(rows[:, CV]).any() for rows in [catch, *surveys.values()])
     noises = tuple(name for name in free if name.partition("[")[0].endswith("_sd"))
     guess = [start.get(name, 0.2 if name in noises else np.nan) for name in free]
+    position = problem.parameters.position(np.array(guess))
+    if settings.robust_catch and settings.method == "mode" and free:
+        problem, position = _with_outliers(problem, position, data.years, warnings)
     return Case(
         problem,
         priors.parameters,
@@ -80,7 +79,7 @@ def spict_case(request: Request[CatchSeries, Spict]) -> Case:
         ),
         warnings,
         catch_years=data.years + 1 <= catch[-1, TIME] + catch[-1, INTERVAL] + 0.01,
-        start=problem.parameters.position(np.array(guess)),
+        start=position,
         review=functools.partial(_without_points, problem),
         traits=Traits(
             blind_years=1 + settings.spin_up,
@@ -91,6 +90,25 @@ def spict_case(request: Request[CatchSeries, Spict]) -> Case:
         own_checks=acceptance,
         sampler=functools.partial(sample_slices, problem),
     )
+
+
+def _with_outliers(
+    problem: SpictProblem, start: NDArray, years: NDArray, warnings: list[str]
+) -> tuple[SpictProblem, NDArray]:
+    """Every search for the states then starts at the best choice, in `check` and `forecast` too."""
+    usual = np.median(problem.parameters.position(problem.parameters.draw(0)), axis=0)
+    best = outliers.best_choice(problem, np.where(np.isfinite(start), start, usual))
+    if not best.finite or best.path is None:
+        return problem, start
+    steps = problem.schedule.f_shift.shape[1]
+    ends = years[0] + problem.timing.read_at[outliers.outlying(problem, best)] / steps
+    taken = listed([f"{end:g}" for end in ends], 20)
+    warnings.append(
+        f"The catches that end at {taken} are taken for outliers."
+        if len(ends)
+        else "No catch is taken for an outlier, so robust_catch is not needed."
+    )
+    return dataclasses.replace(problem, guessed_path=best.path), best.position
 
 
 def _usual_points(settings: Spict, priors: SpictPriors) -> str:
