@@ -3,8 +3,10 @@
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
+from fishassim.families.production.pressure import Pressure
 from fishassim.families.production.state_priors import AimedDensity, Aims, StatePriors
 from fishassim.filters.guide import Guide
 from fishassim.filters.laplace import JointDensity
@@ -12,8 +14,11 @@ from fishassim.inference.guided import GuidedProblem
 from fishassim.inference.parameters import Values
 from fishassim.inference.problem import DirectProblem, Outputs
 from fishassim.models.arrays import Key, Leaf, Scalar, Series, Step, Vector
-from fishassim.models.production import ProductionModel
+from fishassim.models.production import FLOOR, ProductionModel, relative_growth
 from fishassim.models.state_space import open_loop
+
+# The guide follows the model up to this share of a stock lost at once, and up to this B/K.
+_HEAVY, _CROWDED = 0.7, 1.5
 
 
 class ProductionFishery(eqx.Module):
@@ -127,7 +132,19 @@ class _YearlyGuide(Guide):
     model: ProductionModel
 
     def move(self, state: Vector, step: Step) -> Vector:
-        return self.model.transition(state, step)
+        """The model's step, without its cliffs: a catch that takes all, and a crash from above K.
+
+        A path that is linearised on a cliff gives wild feedback, and chains stick there. The
+        sampler weighs each path by the model itself, so the posterior is the same.
+        """
+        model, x = self.model, state[0]
+        rate = model.growth_rate * relative_growth(jnp.minimum(x, np.log(_CROWDED)), model.shape)
+        grown = x + jnp.log1p(jnp.maximum(rate, -_HEAVY))
+        catch = jnp.maximum(model.removed(state, step) / model.carrying_capacity, 1e-30)
+        # Beyond a heavy harvest, log survival goes on along its tangent in the log of the share.
+        held = jnp.minimum(share := jnp.log(catch) - grown, np.log(_HEAVY))
+        left = jnp.log1p(-jnp.exp(held)) - (share - held) * _HEAVY / (1 - _HEAVY)
+        return jnp.zeros_like(state).at[0].set(jnp.maximum(grown + left, np.log(FLOOR)))
 
 
 class StateSpaceProductionProblem(GuidedProblem):
