@@ -24,6 +24,8 @@ def prior_sensitivity(refitter: Refitter) -> Finding:
     positions = positions_of(parameters, posterior)
     own = np.array([name not in refitter.case.priors.steps for name in parameters.free])
     log_prior = np.asarray(_log_priors(parameters, positions))[:, own].sum(axis=1)
+    if (other := refitter.case.other_prior) is not None:
+        log_prior = log_prior + other.log_density(lambda name: flat_draws(posterior, name))
     draws = dict(zip(np.array(parameters.free)[own].tolist(), positions[:, own].T, strict=True))
     if refitter.size:
         size = flat_draws(posterior, refitter.size)[:, -1]

@@ -38,6 +38,8 @@ def profiles(refitter: Refitter) -> Finding:
         profiled(refitter.case, refitter.settings.profile),
         refitter.problem.parameters,
     )
+    other_prior = refitter.case.other_prior
+    bare = refitter.problem if other_prior is None else other_prior.without
     curves, unbounded, unknown, lowest = {}, list[str](), list[str](), 0.0
     for name in names:
         if _has_collapsed(name, refitter.estimate(name) or 0.0):
@@ -46,10 +48,10 @@ def profiles(refitter: Refitter) -> Finding:
         index, steps = parameters.free.index(name), refitter.case.priors.steps
         kept = [other in steps or (_is_noise(other) and other != name) for other in parameters.free]
         weights = parameters.weights * np.array(kept)
-        problem = eqx.tree_at(lambda p: p.parameters.weights, refitter.problem, weights)
+        problem = eqx.tree_at(lambda p: p.parameters.weights, bare, weights)
         points = _profile(refitter, problem, index)
         values = np.array([point.value for point in points])
-        if (weights == parameters.weights).all():
+        if other_prior is None and (weights == parameters.weights).all():
             lowest = min(lowest, np.nanmin(values, initial=np.inf) - refitter.mode.value)
         # Where a likelihood is exact, none at all is a bound. Elsewhere it is a failed search.
         values[~np.isfinite(values)] = np.inf if isinstance(problem, DirectProblem) else np.nan

@@ -30,6 +30,18 @@ class Trust(NamedTuple):
     warnings: list[str] = []
 
 
+class OtherPrior(NamedTuple):
+    """A prior that is no one parameter's.
+
+    Attributes:
+        log_density: by draw, given a function from a quantity's name to its draws.
+        without: the problem with this prior switched off.
+    """
+
+    log_density: Callable[[Callable[[str], NDArray]], NDArray]
+    without: "Problem"
+
+
 class Traits(NamedTuple):
     """What fitting and the checks need to know of a model.
 
@@ -80,6 +92,7 @@ class Case:
         beside: from a fit's summary and nll, how it compares with a result that came with the data.
         kernel: the coordinates in which NUTS moves, where whitening at the mode is not enough.
         own_checks: a fit's label, verdict and sentence for each condition of the check `model`.
+        other_prior: what the checks must not take for data, beside the parameters' priors.
     """
 
     problem: "Problem"
@@ -105,6 +118,7 @@ class Case:
     own_checks: Callable[["Fit"], list[tuple[str, str, str]]] | None = None
     sampler: Callable[["Mode", "SamplerOptions", int, "Progress | None"], "Chains"] | None = None
     kernel: Callable[["Mode"], "Kernel"] | None = None
+    other_prior: OtherPrior | None = None
 
     def natural(self, observations: NDArray) -> NDArray:
         """Observations, or predictions of them, in the units of the data."""

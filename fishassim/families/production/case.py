@@ -1,21 +1,24 @@
 """A yearly surplus production model for a table of catches with an index or effort."""
 
+import dataclasses
 import functools
 
+import equinox as eqx
 import numpy as np
 from numpy.typing import NDArray
 
 from fishassim.errors import InputError, listed
-from fishassim.families.case import Case, Traits
-from fishassim.families.priors import Resolved, Slot, chosen, lognormal, resolve
+from fishassim.families.case import Case, OtherPrior, Traits
+from fishassim.families.priors import FLAT, Resolved, Slot, chosen, lognormal, prior_text, resolve
 from fishassim.families.production import indices, state_priors
 from fishassim.families.production.indices import CV, FACTOR, TIME, VALUE
+from fishassim.families.production.pressure import Pressure, resting_on_it
 from fishassim.families.production.problem import (
     ObservationErrorProblem,
     ProductionFishery,
     StateSpaceProductionProblem,
 )
-from fishassim.families.production.settings import Production
+from fishassim.families.production.settings import PRESSURE, Production
 from fishassim.families.request import Request
 from fishassim.inference.at_mode import fitted
 from fishassim.inference.mode import Point
@@ -30,13 +33,19 @@ _SHAPES: dict[str, str | float] = {
 }
 # From fished down to unfished, with room for a stock that is above K by chance.
 FIRST_DEPLETION = "LogUniform(0.1, 1.2)"
+# Even odds of overfishing, and 95% between a quarter of Fmsy and four times it.
+USUAL_PRESSURE = "LogNormal(0, 0.75)"
+# As for model=spict. With next to no process error a depleted stock fits only on a thin ridge.
+USUAL_PROCESS_SD = "LogNormal(log(0.1), 0.7)"
 
 
 def production_case(request: Request[CatchSeries, Production]) -> Case:
     data, settings, warnings = request.data, request.settings, list[str]()
     catch = _yearly_catch(data)
     samples = indices.index_samples(data, warnings)
+    settings = _with_posterior_defaults(settings)
     given, aimed = state_priors.split_off(settings.priors, state_priors.ON_BIOMASS, data.years)
+    pressure = state_priors.log_normal(PRESSURE, given.pop(PRESSURE, FLAT))
     catch_error = given.get("catch_sd", 0.0) != 0
     if given.get("catch_sd") == 0:
         del given["catch_sd"]
@@ -54,6 +63,7 @@ def production_case(request: Request[CatchSeries, Production]) -> Case:
         _catch_cv(data, bool(settings.process_error), catch_error, warnings),
         state_priors.StatePriors.of(aimed, int(data.years[0])) if aimed else None,
         bool(np.isnan(catch[-1])),
+        None if pressure is None else Pressure(*np.array([*pressure, 1.0])),
     )
     priors = _priors(settings, given, fishery, values)
     problem: ObservationErrorProblem | StateSpaceProductionProblem
@@ -70,7 +80,7 @@ def production_case(request: Request[CatchSeries, Production]) -> Case:
             f" {_curve(shape)}'s and not {settings.model.title()}'s."
         )
     unit = data.unit or "units of catch"
-    return Case(
+    case = Case(
         problem,
         priors,
         settings,
@@ -85,6 +95,23 @@ def production_case(request: Request[CatchSeries, Production]) -> Case:
         traits=Traits(crashes=not settings.process_error),
         sampler=functools.partial(sample_slices, problem) if settings.sliced else None,
     )
+    if (own := fishery.pressure) is None:
+        return case
+    other = OtherPrior(
+        lambda draws: own.log_density(np.nan_to_num(catch), draws(PRESSURE)),
+        eqx.tree_at(lambda p: p.fishery.pressure.weight, problem, np.float64(0.0)),
+    )
+    return dataclasses.replace(case, other_prior=other, beside=resting_on_it)
+
+
+def _with_posterior_defaults(settings: Production) -> Production:
+    """These are stored with the run, since a run without them was fitted under earlier ones."""
+    if settings.method == "mode":
+        return settings
+    usual: dict[str, object] = {} if "K" in settings.priors else {PRESSURE: USUAL_PRESSURE}
+    if settings.process_error is not False and "process_variance" not in settings.priors:
+        usual["process_sd"] = USUAL_PROCESS_SD
+    return settings.model_copy(update={"priors": usual | settings.priors})
 
 
 def _yearly_catch(data: CatchSeries) -> NDArray:
@@ -144,7 +171,9 @@ def _priors(
         return {f"{name}_sd{label}": Slot(f"HalfNormal({scale})")}
 
     capacity = 10 * float(fishery.catch.max())
-    slots = {"r": Slot(lognormal(0.3, 0.75)), "K": Slot(lognormal(capacity, 1))}
+    # Beside a prior on F/Fmsy, a narrow one on K would count a belief about scale twice.
+    width = 1 if fishery.pressure is None else 2
+    slots = {"r": Slot(lognormal(0.3, 0.75)), "K": Slot(lognormal(capacity, width))}
     slots |= {"shape": Slot(_SHAPES[settings.model]), "initial_depletion": Slot(FIRST_DEPLETION)}
     # These priors count at the mode too. Beside known errors, the rest of one may well be nothing.
     kept = ["initial_depletion"]
@@ -171,6 +200,7 @@ def _assumptions(
 ) -> list[str]:
     exact = "is exact" if fishery.catch_cv is None else "has lognormal error"
     first = priors.texts["initial_depletion"]
+    pressure = prior_text(settings.priors.get(PRESSURE, FLAT))
     estimated = "estimated, under the prior " * ("initial_depletion" in priors.parameters.free)
     said = {
         f"One biomass grows by the {_curve(priors.texts['shape'])} curve, and loses the reported"
@@ -182,6 +212,10 @@ def _assumptions(
         "Biomass has lognormal process error.": settings.process_error,
         "There is no process error.": not settings.process_error,
         f"The first year's B/K (initial_depletion) is {estimated}{first}.": True,
+        f"F/Fmsy, over all years as weighted by their catch, has the prior {pressure}"
+        f" ({PRESSURE}). If the stock was only ever lightly fished, say so there.": (
+            fishery.pressure is not None
+        ),
         f"Priors on the stock: {', '.join(map(str, aimed))}.": aimed,
         "F is a harvest ratio: catch divided by biomass.": True,
         f"{years[-1]} has no catch yet, so its F is that of the year before.": fishery.open_ended,

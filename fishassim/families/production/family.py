@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 from fishassim.families.case import Case
 from fishassim.families.family import Family, Settings
 from fishassim.families.production import span
-from fishassim.families.production.settings import PRODUCTION_MODELS, Production, Spict
+from fishassim.families.production.settings import PRESSURE, PRODUCTION_MODELS, Production, Spict
 from fishassim.families.request import AnyRequest, Data
 from fishassim.io.tables.series import CatchSeries
 from fishassim.settings.forecast import ForecastSettings
-from fishassim.settings.layers import merged
+from fishassim.settings.layers import merged, table_in
 from fishassim.settings.schema import Parametric
 
 if TYPE_CHECKING:
@@ -40,7 +40,16 @@ class ProductionFamily(Family):
         return span.from_first_catch(span.in_whole_years(data))
 
     def upgraded(self, settings: Settings, format_version: int) -> Settings:
-        """Format 1 started the stock at K, and sampled by NUTS."""
+        """Format 1 started the stock at K, and sampled by NUTS.
+
+        A yearly model's posterior stores its priors of F/Fmsy and process_sd. One that does not
+        was fitted with none on the first, and a half-normal on the second.
+        """
+        if settings.get("model") != "spict" and settings.get("method") != "mode":
+            earlier, given = {PRESSURE: "Flat()"}, table_in(settings, "priors")
+            if settings.get("process_error") is not False and "process_variance" not in given:
+                earlier["process_sd"] = "HalfNormal(0.15)"
+            settings = merged({"priors": earlier}, settings)
         if format_version > 1:
             return settings
         kernel = {"kernel": "nuts"} if settings.get("method") != "mode" else {}

@@ -28,6 +28,7 @@ class ProductionFishery(eqx.Module):
         variances: for each index, the label of its estimated variance, if not its own name.
         index_cv, index_factor: by year and index, as in `ProductionModel`.
         catch_cv: by year, if the catch has errors.
+        pressure: the prior on F/Fmsy over all years, if there is one.
         open_ended: whether the last year has no catch yet. It gets the year before's F.
     """
 
@@ -39,6 +40,7 @@ class ProductionFishery(eqx.Module):
     catch_cv: Leaf | None = None
     state_priors: StatePriors | None = None
     open_ended: bool = eqx.field(static=True, default=False)
+    pressure: Pressure | None = None
 
     def model(self, values: Values) -> ProductionModel:
         def sd(name: str, label: str = "") -> Scalar:
@@ -64,9 +66,10 @@ class ProductionFishery(eqx.Module):
         )
 
     def aims(self, model: ProductionModel) -> Aims | None:
-        if self.state_priors is None:
-            return None
-        return self.state_priors.at(model.carrying_capacity, model.bmsy, model.fmsy)
+        parts = [] if self.pressure is None else [self.pressure.aims(model)]
+        if self.state_priors is not None:
+            parts.append(self.state_priors.at(model.carrying_capacity, model.bmsy, model.fmsy))
+        return Aims(*map(jnp.concatenate, zip(*parts, strict=True))) if parts else None
 
     def quantities(self, values: Values, path: Series) -> Outputs:
         model = self.model(values)
@@ -116,7 +119,7 @@ class ObservationErrorProblem(DirectProblem):
         total = super().log_likelihood(values)
         if (aims := self.fishery.aims(self.model(values))) is None:
             return total
-        return total - aims.costs(self.path(values, None)[aims.rows, 0]).sum()
+        return total - aims.cost(self.path(values, None))
 
     def simulate(self, position: Vector, path: Series, key: Key) -> tuple[Series, Series]:
         values = self.parameters.values(position)

@@ -7,6 +7,8 @@ from pydantic import Field
 from fishassim.settings.schema import Label, Sampling
 
 PRODUCTION_MODELS = ("schaefer", "fox", "pella-tomlinson")
+# The name of the yearly models' prior on F/Fmsy over all years.
+PRESSURE = "f_over_fmsy"
 _TARGET_ACCEPT = 0.95
 
 

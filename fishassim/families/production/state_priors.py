@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
@@ -15,7 +14,7 @@ from numpy.typing import NDArray
 from fishassim.errors import InputError
 from fishassim.families.priors import FLAT, family, prior_text
 from fishassim.filters.laplace import JointDensity
-from fishassim.models.arrays import Leaf, Scalar, Series, Step, Vector
+from fishassim.models.arrays import Leaf, Scalar, Series, floats
 from fishassim.settings.prior_text import Prior, parse_prior
 
 ON_BIOMASS, ON_FISHING = ("depletion", "B", "b_over_bmsy"), ("F", "f_over_fmsy")
@@ -76,15 +75,17 @@ def split_off(
 
 
 class Aims(NamedTuple):
-    """Normal priors on entries of a path."""
+    """Normal priors on entries of a path. `constants` are their costs at their means."""
 
     rows: Leaf
     columns: Leaf
     means: Leaf
     sds: Leaf
+    constants: Leaf
 
-    def costs(self, values: Array) -> Vector:
-        return -jax.scipy.stats.norm.logpdf(values, self.means, self.sds)
+    def cost(self, path: Series) -> Scalar:
+        gaps = (floats(path)[self.rows, self.columns] - self.means) / self.sds
+        return (gaps**2 / 2 + self.constants).sum()
 
 
 class StatePriors(eqx.Module):
@@ -99,8 +100,9 @@ class StatePriors(eqx.Module):
         times = np.array([prior.time - first_year for prior in priors])
         fishing = np.array([prior.quantity in ON_FISHING for prior in priors], dtype=int)
         columns = np.minimum(np.ceil(times % 1 * steps - 0.5), steps - 1).astype(int)
-        numbers = np.array([prior[2:] for prior in priors]).reshape(-1, 2).T
-        aims = Aims(times.astype(int), columns + steps * fishing, *numbers)
+        means, sds = np.array([prior[2:] for prior in priors]).reshape(-1, 2).T
+        constants = np.log(sds * math.sqrt(2 * math.pi))
+        aims = Aims(times.astype(int), columns + steps * fishing, means, sds, constants)
         return cls(tuple(prior.quantity for prior in priors), aims)
 
     def at(self, capacity: Scalar, bmsy: Scalar, fmsy: Scalar) -> Aims:
@@ -115,6 +117,10 @@ class AimedDensity(JointDensity):
 
     aims: Aims = eqx.field(kw_only=True)
 
-    def process_cost(self, window: Series, step: Step) -> Scalar:
-        costs = self.aims.costs(window[-1][self.aims.columns])
-        return super().process_cost(window, step) + ((self.aims.rows == step) * costs).sum()
+    def __call__(self, path: Series) -> Scalar:
+        return super().__call__(path) + self.aims.cost(path)
+
+    def curvature(self, path: Series) -> Array:
+        windows, aims = super().curvature(path), self.aims
+        newest = aims.columns + windows.shape[1] - path.shape[1]
+        return windows.at[aims.rows, newest, newest].add(aims.sds**-2)
