@@ -131,6 +131,11 @@ class Table:
             self._name("stock", _SPLITTING["stock"])
         if column := self.find("stock"):
             self._keep(self._lines_of(column, stock))
+        for column in self.open:  # Spring and Fall name surveys, and no share of the year.
+            named = all(label(cell).isalpha() for cell in column.filled)
+            if column.name == "season" and named and _repeats(clock) and not self.find("series"):
+                rivals = any(other.name in _SPLITTING["series"] for other in self.open)
+                column.role = Role("unknown" if rivals or self.find("quantity") else "series")
         for kind in ("quarter", "month", "series"):
             if _repeats(clock) and not self.find("class", "quantity"):
                 self._name(kind, _SPLITTING[kind])

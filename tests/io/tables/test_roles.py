@@ -244,3 +244,9 @@ def test_the_errors_of_an_index_that_is_empty_or_left_out_go_with_it(tmp_path):
 def test_which_series_a_bare_cv_describes(order, described):
     table = fa.read_table(PLAIN.assign(cv=0.2, index_b=1.0)[["year", *order.split()]])
     assert [name for name in table.columns if name.startswith("cv_")] == [f"cv_{described}"]
+
+
+def test_seasons_in_words_name_surveys():
+    rows = pd.concat([PLAIN.assign(season="Spring"), PLAIN.assign(season="Fall")])
+    table = fa.read_table(rows.assign(index=range(8)))
+    assert (table.total_catch[0], list(table.indices)) == (60, ["spring", "fall"])
