@@ -6,7 +6,7 @@ from experiments.bench.measure import timed
 from experiments.simulated_stock import simulated_stock
 from fishassim.families.table import build_case
 from fishassim.fitting.request import prepare
-from fishassim.inference import mode
+from fishassim.inference import mode, objective
 
 
 def laplace_gradient(years, ages):
@@ -16,5 +16,5 @@ def laplace_gradient(years, ages):
     )
     path = mode.evaluate(case.problem, case.start).path
     point, seconds = timed(lambda: mode.evaluate(case.problem, case.start + 0.01, path), 30)
-    memory = mode._objective.lower(case.problem, case.start, path).compile().memory_analysis()
+    memory = objective._objective.lower(case.problem, case.start, path).compile().memory_analysis()
     return [seconds if np.isfinite(point.value) else np.nan, memory.temp_size_in_bytes / 2**20]

@@ -72,15 +72,19 @@ class BandedFactor(NamedTuple):
 
         def advance(earlier: Matrix, inputs: tuple[Matrix, Matrix]) -> tuple[Matrix, Matrix]:
             own, slope = inputs
-            cross = -slope @ earlier
-            window = jnp.block([[earlier, cross.T], [cross, own - cross @ slope.T]])
+            cross = -_inner(earlier, slope)
+            window = jnp.block([[earlier, cross], [cross.T, own - _inner(cross, slope)]])
             return window[size:, size:], window
 
-        return jax.lax.scan(
-            advance, jnp.zeros((reach, reach)), (self.root @ self.root.mT, self.slope)
-        )[1]
+        inputs = (self.root @ self.root.mT, self.slope.mT)
+        return jax.lax.scan(advance, jnp.zeros((reach, reach)), inputs)[1]
 
     def covariances(self) -> Array:
         """Each step's own block of H^-1."""
         size = self.root.shape[1]
         return self.window_covariances()[:, -size:, -size:]
+
+
+def _inner(left: Matrix, right: Matrix) -> Matrix:
+    """left' right. XLA hands other products to a library, which stops it compiling a loop whole."""
+    return jax.lax.dot_general(left, right, (((0,), (0,)), ((), ())))

@@ -6,10 +6,11 @@ from typing import NamedTuple, Protocol
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from fishassim.filters.banded import BandedFactor
-from fishassim.models.arrays import Scalar, Series, Step, Vector
+from fishassim.models.arrays import Matrix, Scalar, Series, Step, Vector
 from fishassim.models.state_space import StateSpaceModel, Whitening
 
 
@@ -81,15 +82,44 @@ class JointDensity(eqx.Module):
             process + jax.vmap(self.observation_costs)(path, steps).sum() + self.first_cost(path[0])
         )
 
-    def curvature(self, path: Series) -> Array:
-        """The exact Hessian, as the windows that `BandedFactor` takes."""
+    def cancelled(self, path: Series) -> Scalar:
+        """Any part of the cost that moves the mode, but drops out of the marginal likelihood."""
+        return jnp.zeros(())
+
+    def expansion(self, path: Series) -> tuple[Scalar, Series, Array]:
+        """The cost, its gradient, and its Hessian as the windows that `BandedFactor` takes."""
         steps, size = jnp.arange(len(path)), path.shape[1]
-        flat = self.windows(path).reshape(len(path), -1)
-        process = jax.hessian(lambda w, k: self.process_cost(w.reshape(-1, size), k))
-        observed = jax.hessian(lambda x, k: self.observation_costs(x, k).sum())
-        own = jax.vmap(observed)(path, steps)
-        own = own + (steps == 0)[:, None, None] * jax.hessian(self.first_cost)(path[0])[None]
-        return jax.vmap(process)(flat, steps) + on_newest(own, flat.shape[1])
+        windows, gathered = jax.vjp(lambda p: self.windows(p).reshape(len(p), -1), path)
+        process = _expanded(lambda w, k: self.process_cost(w.reshape(-1, size), k))
+        observed = _expanded(lambda x, k: self.observation_costs(x, k).sum())
+        moved, seen = jax.vmap(process)(windows, steps), jax.vmap(observed)(path, steps)
+        first = _expanded(lambda x, _: self.first_cost(x))(path[0], 0)
+        is_first = np.arange(len(path)) == 0
+        return (
+            moved[0].sum() + seen[0].sum() + first[0],
+            gathered(moved[1])[0] + seen[1] + jnp.outer(is_first, first[1]),
+            moved[2]
+            + on_newest(seen[2] + is_first[:, None, None] * first[2][None], windows.shape[1]),
+        )
+
+    def curvature(self, path: Series) -> Array:
+        return self.expansion(path)[2]
+
+
+def _expanded(
+    cost: Callable[[Vector, Step], Scalar],
+) -> Callable[[Vector, Step], tuple[Scalar, Vector, Matrix]]:
+    """A cost with its gradient and Hessian, from one trace."""
+
+    def expand(point: Vector, step: Step) -> tuple[Scalar, Vector, Matrix]:
+        def along(direction: Vector) -> tuple[Scalar, Vector, Vector]:
+            both = jax.value_and_grad(lambda at: cost(at, step))
+            (value, gradient), (_, row) = jax.jvp(both, (point,), (direction,))
+            return value, gradient, row
+
+        return jax.vmap(along, out_axes=(None, None, 0))(np.eye(len(point)))
+
+    return expand
 
 
 def on_newest(blocks: Array, width: int) -> Array:
@@ -104,42 +134,64 @@ class PathMode(NamedTuple):
     converged: Array
 
 
+class _Search(NamedTuple):
+    """The best path so far with its cost and derivatives, and the `trial` to be made next."""
+
+    mode: PathMode
+    expansion: tuple[Scalar, Series, Array]
+    trial: Series
+    damping: Scalar
+    length: Scalar
+    count: Array
+
+
 def path_mode(density: JointDensity, start: Series, max_iterations: int = 200) -> PathMode:
     """Newton's method, damped where the Hessian is indefinite or a step goes uphill."""
-    size = start.shape[1]
+    return _search(density, start, max_iterations).mode
 
-    def iterate(carry: tuple[PathMode, Scalar, Array]) -> tuple[PathMode, Scalar, Array]:
-        mode, damping, count = carry
-        value, gradient = jax.value_and_grad(density)(mode.path)
-        windows = density.curvature(mode.path)
+
+def _search(density: JointDensity, start: Series, max_iterations: int = 200) -> _Search:
+    steps, size = start.shape
+    width = size * (density.model.memory + 1)
+
+    def iterate(last: _Search) -> _Search:
+        tried, least = density.expansion(last.trial), last.expansion[0]
+        better = (last.count == 0) | (tried[0] <= least + 1e-10 * (1 + jnp.abs(least)))
+        path, (value, gradient, windows) = jax.tree.map(
+            lambda new, old: jnp.where(better, new, old),
+            (last.trial, tried),
+            (last.mode.path, last.expansion),
+        )
+        eased = jnp.where((last.damping < 1e-3) | (last.length < 1e-6), 0.0, last.damping / 5)
+        damping = jnp.where(better, eased, jnp.maximum(last.damping * 8, 1e-2))
         factor = BandedFactor.of(
-            windows + damping * on_newest(jnp.eye(size)[None], windows.shape[1]), size
+            windows + damping * np.diag(np.arange(width) >= width - size)[None], size
         )
         step = factor.solve(gradient)
         length = jnp.abs(step).max()
-        proposal = mode.path - step / jnp.maximum(1.0, length / 2)
-        better = density(proposal) <= value + 1e-10 * (1 + jnp.abs(value))
+        trial = path - step / jnp.maximum(1.0, length / 2)
         # With a tiny variance, rounding keeps the step from vanishing though nothing is gained.
         exhausted = (length < 1e-5) & ((gradient * step).sum() < 1e-14)
         converged = (damping == 0) & ((length < 1e-8) | exhausted)
-        eased = jnp.where((damping < 1e-3) | (length < 1e-6), 0.0, damping / 5)
-        damping = jnp.where(better, eased, jnp.maximum(damping * 8, 1e-2))
         hopeless = ~jnp.isfinite(value) | (damping > 1e12)
-        path = jnp.where(better & ~converged, proposal, mode.path)
-        return (
+        return _Search(
             PathMode(path, factor, converged),
+            (value, gradient, windows),
+            trial,
             damping,
-            jnp.where(hopeless, max_iterations, count + 1),
+            length,
+            jnp.where(hopeless, max_iterations, last.count + 1),
         )
 
-    blank = BandedFactor(
-        jnp.zeros((len(start), size, size)),
-        jnp.zeros((len(start), size, size * density.model.memory)),
+    zero = jnp.zeros(())
+    blank = BandedFactor(jnp.zeros((steps, size, size)), jnp.zeros((steps, size, width - size)))
+    nothing = (zero, jnp.zeros(start.shape), jnp.zeros((steps, width, width)))
+    first = _Search(
+        PathMode(start, blank, jnp.asarray(False)), nothing, start, zero, zero, jnp.zeros((), int)
     )
-    first = (PathMode(start, blank, jnp.asarray(False)), jnp.zeros(()), jnp.zeros((), int))
-    return jax.lax.while_loop(lambda c: ~c[0].converged & (c[2] < max_iterations), iterate, first)[
-        0
-    ]
+    return jax.lax.while_loop(
+        lambda search: ~search.mode.converged & (search.count < max_iterations), iterate, first
+    )
 
 
 class Laplace(NamedTuple):
@@ -156,22 +208,34 @@ def laplace(build: Callable[[Vector], JointDensity], parameters: Vector, start: 
     Half the log determinant changes by half the trace of H^-1 dH, which needs H^-1 only inside
     the band. The mode moves with the parameters as the implicit function theorem says.
     """
-    mode = path_mode(build(parameters), start)
-    covariances = mode.factor.window_covariances()
 
-    def trace(parameters: Vector, path: Series) -> Scalar:
-        return (covariances * build(parameters).curvature(path)).sum() / 2
+    search = _search(build(parameters), start)
+    mode, covariances = search.mode, search.mode.factor.window_covariances()
 
-    direct, through_path = jax.grad(trace, (0, 1))(parameters, mode.path)
-    shift = mode.factor.solve(through_path)
+    def marginal(parameters: Vector) -> tuple[Scalar, Scalar]:
+        density = build(parameters)
+        joint, slope = jax.value_and_grad(density)(mode.path)
+        path = _following(mode, slope)
+        trace = (covariances * density.curvature(path)).sum() / 2
+        cost = joint - density.cancelled(path)
+        return cost + trace, cost
 
-    def adjusted(parameters: Vector) -> tuple[Scalar, Scalar]:
-        value, slope = jax.jvp(build(parameters), (mode.path,), (shift,))
-        return value - slope, value
+    gradient, cost = jax.grad(marginal, has_aux=True)(parameters)
+    value = cost + mode.factor.half_log_determinant() - start.size * jnp.log(2 * jnp.pi) / 2
+    # The gradient needs the path at which the factor was taken. The step after it is nearer still.
+    nearer = mode._replace(path=jnp.where(mode.converged, search.trial, mode.path))
+    return Laplace(jnp.where(mode.converged, value, jnp.inf), gradient, nearer)
 
-    gradient, joint = jax.grad(adjusted, has_aux=True)(parameters)
-    value = joint + mode.factor.half_log_determinant() - start.size * jnp.log(2 * jnp.pi) / 2
-    return Laplace(jnp.where(mode.converged, value, jnp.inf), gradient + direct, mode)
+
+@jax.custom_vjp
+def _following(mode: PathMode, slope: Series) -> Series:
+    """The mode's path, whose derivative is a Newton step against the change in `slope`."""
+    return mode.path
+
+
+_following.defvjp(
+    lambda mode, slope: (mode.path, mode.factor), lambda factor, pull: (None, -factor.solve(pull))
+)
 
 
 def path_sensitivity(

@@ -1,7 +1,9 @@
 """Fitting a case, by NUTS or at its mode."""
 
 import dataclasses
+import functools
 import time
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -57,13 +59,12 @@ def estimate(request: AnyRequest, seed: int, progress: Progress | None = None) -
         )
     if _sampling(case).method == "nuts":
         case = _within_memory(case)
-    prior = parameters.draw(seed)
-    starts = starting_points(case, parameters.position(prior))
-    modes = find_modes(case.problem, starts, cure=case.traits.start_cure)
+    prior = functools.cache(lambda: parameters.draw(seed))
+    modes = find_modes(case.problem, _starts(case, prior), cure=case.traits.start_cure)
     if _sampling(case).method == "mode":
         outcome = _at_the_mode(case, modes, seed)
     else:
-        outcome = _sampled(case, modes, prior, seed, announcing(progress))
+        outcome = _sampled(case, modes, prior(), seed, announcing(progress))
     tables = results.yearly_tables(case, outcome.intervals)
     negative, nearly_negative = verdicts.negative_stock(tables["states"])
     faults = outcome.faults + case.review(modes[0]) + negative
@@ -124,6 +125,14 @@ def _within_memory(case: Case) -> Case:
         settings=settings.model_copy(update={"max_draws": room}),
         warnings=[*case.warnings, f"Setting 'max_draws' is lowered to {room}, to fit in memory."],
     )
+
+
+def _starts(case: Case, prior: Callable[[], NDArray]) -> Iterator[NDArray]:
+    """`starting_points`. A whole guess of the case's own may save drawing from the priors."""
+    whole = case.start is not None and bool(np.isfinite(case.start).all())
+    if whole:
+        yield np.asarray(case.start)
+    yield from starting_points(case, case.problem.parameters.position(prior()))[whole:]
 
 
 def starting_points(case: Case, prior_positions: NDArray) -> NDArray:

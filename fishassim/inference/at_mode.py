@@ -9,19 +9,21 @@ from numpy.typing import NDArray
 
 from fishassim import runtime, traces
 from fishassim.filters.banded import BandedFactor
-from fishassim.filters.laplace import PathMode, path_mode, path_sensitivity
-from fishassim.inference.mode import Mode, Point
-from fishassim.inference.problem import DirectProblem, LatentProblem, Outputs, Problem
-from fishassim.models.arrays import Series, Vector, safe_log
+from fishassim.filters.laplace import path_mode
+from fishassim.inference.mode import Mode, slopes_at
+from fishassim.inference.objective import Objective, Point
+from fishassim.inference.problem import DirectProblem, LatentProblem, Outputs, Problem, draw_outputs
+from fishassim.models.arrays import Series, Vector
 from fishassim.models.linear_algebra import inverse_root
+
+_SHIFT = 1e-5
 
 
 @runtime.jit_quickly
 @traces.kept
-def _fitted(problem: Problem, position: Vector, path: Series) -> Outputs:
+def _fitted(problem: DirectProblem, position: Vector) -> Outputs:
     values = problem.parameters.values(position)
-    if isinstance(problem, DirectProblem):
-        path = problem.path(values, None)
+    path = problem.path(values, None)
     return problem.quantities(values, path) | {
         "predicted": problem.predicted(values, path),
         "values": values.vector,
@@ -31,32 +33,44 @@ def _fitted(problem: Problem, position: Vector, path: Series) -> Outputs:
 
 def fitted(problem: Problem, point: Point) -> dict[str, NDArray]:
     """The quantities, "predicted" observations, parameter "values" and "log_prior" at a point."""
-    return jax.device_get(_fitted(problem, point.position, point.path))
+    if point.path is None:
+        return jax.device_get(_fitted(problem, point.position))
+    outputs = _certain(draw_outputs(problem, point.position[None], point.path[None], 0))
+    log_prior = np.array(problem.parameters.prior_at(point.position)[0])
+    return {name: array[0] for name, array in outputs.items()} | {"log_prior": log_prior}
 
 
-@runtime.jit_quickly
-@traces.kept
-def _expansion(
-    problem: LatentProblem, position: Vector, path: Series, covariance: Array
-) -> tuple[BandedFactor, Array, Outputs]:
-    factor = BandedFactor.of(problem.density(position).curvature(path), path.shape[1])
-    moves = path_sensitivity(problem.density, position, PathMode(path, factor, jnp.asarray(True)))
+def _certain(outputs: dict[str, NDArray]) -> dict[str, NDArray]:
+    return {k: v for k, v in outputs.items() if k not in ("replicated", "log_likelihood")}
 
-    def logs(change: Vector, shift: Vector) -> Outputs:
-        values = problem.parameters.values(position + change)
-        moved = path + moves @ change + shift[None, :]
-        quantities = jax.tree.map(safe_log, problem.quantities(values, moved))
-        return quantities | {"predicted": problem.predicted(values, moved)}
 
+def _log_errors(
+    problem: Problem, mode: Mode, moves: NDArray, covariances: NDArray
+) -> dict[str, NDArray]:
+    """By central differences, which need no program beyond that of the draws."""
+    assert mode.path is not None
+    count, size = len(mode.position), mode.path.shape[1]
+    changes, shifts = np.split(_SHIFT * np.eye(count + size), [count], axis=1)
     # A year's quantities depend on that year's state alone, so one shift serves every year.
-    slopes = jax.jacfwd(logs, (0, 1))(jnp.zeros_like(position), jnp.zeros(path.shape[1]))
-    blocks, errors = factor.covariances(), {}
-    for name, (by_parameter, by_state) in slopes.items():
-        variance = jnp.einsum("...i,ij,...j->...", by_parameter, covariance, by_parameter)
+    shifts = shifts[:, None, :] + np.tensordot(changes, moves, (1, 2))
+    outputs = draw_outputs(
+        problem,
+        mode.position + np.concatenate([changes, -changes]),
+        mode.path + np.concatenate([shifts, -shifts]),
+        0,
+    )
+    errors = {}
+    for name, values in _certain(outputs).items():
+        if name == "values":
+            continue
+        logs = values if name == "predicted" else np.log(np.where(values > 0, values, 1.0))
+        slopes = np.moveaxis(np.subtract(*np.split(logs, 2)) / (2 * _SHIFT), 0, -1)
+        by_parameter, by_state = slopes[..., :count], slopes[..., count:]
+        variance = ((by_parameter @ mode.covariance) * by_parameter).sum(axis=-1)
         if by_state.ndim > 1:
-            variance += jnp.einsum("t...i,tij,t...j->t...", by_state, blocks, by_state)
-        errors[name] = jnp.sqrt(variance)
-    return factor, moves, errors
+            variance += np.einsum("t...i,tij,t...j->t...", by_state, covariances, by_state)
+        errors[name] = np.sqrt(variance)
+    return errors
 
 
 @jax.jit
@@ -81,10 +95,14 @@ def normal_approximation(
     changes = normal(len(mode.position)) @ np.linalg.cholesky(mode.covariance).T
     if not isinstance(problem, LatentProblem) or mode.path is None:
         return mode.position + changes, None, None
-    factor, moves, errors = _expansion(problem, mode.position, mode.path, mode.covariance)
-    noise = np.asarray(_colour(factor, normal(*mode.path.shape)))
-    paths = mode.path + noise + np.tensordot(changes, np.asarray(moves), (1, 2))
-    return mode.position + changes, paths, jax.device_get(errors)
+    states, steps = Objective(problem).with_states(mode.position, mode.path)[1], len(mode.path)
+    moves = slopes_at(problem, mode)[1] if mode.moves is None else mode.moves
+    assert states is not None and moves is not None
+    noise = np.pad(normal(*mode.path.shape), ((0, 0), (0, len(states.covariances) - steps), (0, 0)))
+    paths = mode.path + np.asarray(_colour(states.factor, noise))[:, :steps]
+    with np.errstate(all="ignore"):
+        errors = _log_errors(problem, mode, moves, np.asarray(states.covariances)[:steps])
+    return mode.position + changes, paths + np.tensordot(changes, moves, (1, 2)), errors
 
 
 @runtime.jit_quickly

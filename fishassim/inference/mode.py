@@ -1,62 +1,41 @@
 """Finding the mode of a problem, and its curvature there."""
 
 import dataclasses
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 
-import jax
 import numpy as np
-import scipy.optimize
 from numpy.typing import NDArray
 
-from fishassim import runtime, traces
+from fishassim import runtime
 from fishassim.errors import InputError
+from fishassim.inference.bfgs import Trial, minimise
+from fishassim.inference.objective import Objective
+from fishassim.inference.objective import Point as Point
+from fishassim.inference.objective import evaluate as evaluate
+from fishassim.inference.parameters import Parameters
 from fishassim.inference.problem import LatentProblem, Problem
-from fishassim.models.arrays import Leaf, Scalar, Series, Vector
 
 # A parameter with no, one or two bounds moves on a plain, log or logit scale. This far from the
 # start, a soft wall stops a runaway: it has by then all but reached its bound.
 _REACH = (np.inf, 9.0, 14.0)
 # A first step of this length suits log and logit scales.
 _STEP = 0.15
-
-
-@jax.jit
-@traces.kept
-def _objective(
-    problem: Problem, position: Vector, path: Series
-) -> tuple[Scalar, Vector, Series | None]:
-    return problem.objective(position, path)
-
-
-@dataclasses.dataclass(frozen=True)
-class Point:
-    """A position with its objective, gradient and (for a latent problem) best path."""
-
-    position: NDArray
-    value: float
-    gradient: NDArray
-    path: NDArray | None
-
-    @property
-    def finite(self) -> bool:
-        return bool(np.isfinite(self.value) and np.isfinite(self.gradient).all())
+# In such steps, or in standard errors.
+_LONGEST = 5.0
 
 
 @dataclasses.dataclass(frozen=True)
 class Mode(Point):
-    """`undetermined` flags parameters along which the objective is flat or falls away."""
+    """`undetermined` flags parameters along which the objective is flat or falls away.
+
+    `moves` is how a latent problem's path follows them, as steps by states by parameters.
+    """
 
     covariance: NDArray
     undetermined: NDArray
     converged: bool
-
-
-def evaluate(problem: Problem, position: NDArray, path: Leaf | None = None) -> Point:
-    path = problem.first_path() if path is None else path
-    value, gradient, path = _objective(problem, position, path)
-    return Point(
-        position, float(value), np.asarray(gradient), None if path is None else np.asarray(path)
-    )
+    moves: NDArray | None = None
 
 
 def descend(
@@ -83,45 +62,56 @@ def descend(
         )
     bounds = np.isfinite([problem.parameters.lower, problem.parameters.upper]).sum(axis=0)
     reach = np.array(_REACH)[bounds]
-    best, lowest, stationary = start, start.value, False
+    at, best, tried = Objective(problem), start, {bytes(np.zeros(moving.sum())): start}
 
-    def objective(step: NDArray, origin: NDArray) -> tuple[float, NDArray]:
-        nonlocal best, lowest, stationary
-        point = evaluate(problem, origin + basis @ step, best.path)
+    def walled(step: NDArray) -> Trial:
+        nonlocal best
+        tried[bytes(step)] = point = at(start.position + basis @ step, best.path)
         if not point.finite:
-            return lowest + 100, np.zeros_like(step)
+            return Trial(step, np.inf, np.zeros_like(step))
+        best = min(best, point, key=lambda point: point.value)
         distance = point.position - start.position
         beyond = distance - np.clip(distance, -reach, reach)
-        value, gradient = point.value + beyond @ beyond, (point.gradient + 2 * beyond) @ basis
-        if value <= lowest + 1e-11 * abs(lowest):
-            best, lowest, stationary = point, value, np.abs(gradient).max() <= tolerance
-        return value, gradient
+        return Trial(step, point.value + beyond @ beyond, (point.gradient + 2 * beyond) @ basis)
 
-    options = {"maxcor": 60, "gtol": tolerance, "ftol": 1e-14, "maxiter": 1000, "maxls": 30}
-    for _ in range(6):  # A line search that met a hole in the objective stops early.
-        before = lowest
-        scipy.optimize.minimize(
-            objective, np.zeros(moving.sum()), (best.position,), "L-BFGS-B", True, options=options
-        )
-        if stationary or before - lowest < 1e-8:
-            break
-    return best
+    first = Trial(np.zeros(moving.sum()), start.value, start.gradient @ basis)
+    return tried[bytes(minimise(walled, first, tolerance, _LONGEST).point)]
 
 
-def polish(problem: Problem, point: Point) -> Mode:
-    """Take the Hessian by differences of the exact gradient, and finish with Newton steps."""
-    size, shift = len(point.position), 2e-5
+def prior_mode(parameters: Parameters, start: NDArray, moving: NDArray) -> NDArray:
+    """`start`, with those that are `moving` at the peaks of their priors on the sampling scale."""
+
+    def cost(point: NDArray) -> Trial:
+        value, gradient = parameters.prior_at(point)
+        return Trial(point, -value, np.where(moving, -gradient, 0.0))
+
+    if not moving.any():
+        return start
+    return minimise(cost, cost(np.where(np.isfinite(start), start, 0.0)), 1e-3, _LONGEST).point
+
+
+def slopes_at(problem: Problem, point: Point) -> tuple[NDArray, NDArray | None]:
+    """The Hessian and a `Mode`'s moves, by differences of the exact gradient and the best path."""
+    at, size, shift = Objective(problem), len(point.position), 2e-5
 
     def column(direction: NDArray) -> NDArray:
         for step in (shift, -shift):
-            moved = evaluate(problem, point.position + step * direction, point.path)
-            if moved.finite:
-                return (moved.gradient - point.gradient) / step
-        return np.zeros(size)
+            if (moved := at(point.position + step * direction, point.path)).finite:
+                return (joined(moved) - joined(point)) / step
+        return np.zeros_like(joined(point))
 
-    threads = runtime.cores() if isinstance(problem, LatentProblem) else 1
-    with ThreadPoolExecutor(threads) as pool:
-        hessian = np.array(list(pool.map(column, np.eye(size)))).reshape(size, size)
+    def joined(point: Point) -> NDArray:
+        return point.gradient if point.path is None else np.append(point.gradient, point.path)
+
+    with ThreadPoolExecutor(runtime.cores() if isinstance(problem, LatentProblem) else 1) as pool:
+        columns = np.array(list(pool.map(column, np.eye(size)))).reshape(size, len(joined(point))).T
+    moves = None if point.path is None else columns[size:].reshape(*point.path.shape, size)
+    return columns[:size], moves
+
+
+def polish(problem: Problem, point: Point) -> Mode:
+    """Take the Hessian, and finish with Newton steps."""
+    size, (hessian, moves) = len(point.position), slopes_at(problem, point)
     curvatures, directions = np.linalg.eigh((hessian + hessian.T) / 2)
     # A standard error above 5 on a log or logit scale is no information at all.
     flat = curvatures < 1 / 25
@@ -147,11 +137,12 @@ def polish(problem: Problem, point: Point) -> Mode:
         covariance=(inverse + inverse.T) / 2 + lost @ lost.T + 1e-13 * np.eye(size),
         undetermined=(lost**2).sum(axis=1) > 0.05,
         converged=bool(point.finite and settled and level),
+        moves=moves,
     )
 
 
 def find_modes(
-    problem: Problem, candidates: NDArray, starts: int | None = None, cure: str = ""
+    problem: Problem, candidates: Iterable[NDArray], starts: int | None = None, cure: str = ""
 ) -> list[Mode]:
     """The best mode from several starts, then any rival that is distinct and nearly as high.
 
@@ -159,14 +150,16 @@ def find_modes(
     """
     starts = problem.starts if starts is None else starts
     ends: list[Point] = []
+    tried = 0
     for position in candidates:
+        tried += 1
         if (start := evaluate(problem, position)).finite:
             ends.append(descend(problem, start))
         if len(ends) == starts:
             break
     if not ends:
         raise InputError(
-            f"None of {len(candidates)} sets of parameters drawn from the priors could have given "
+            f"None of {tried} sets of parameters drawn from the priors could have given "
             f"these data. Check the fixed values, the priors and the units. {cure}".strip()
         )
     ends.sort(key=lambda point: point.value)

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from types import ModuleType
 from typing import NamedTuple
 
 import equinox as eqx
@@ -48,8 +49,10 @@ class Values(Mapping[str, Scalar]):
 
     def stack(self, names: Sequence[str | None], absent: float = 0.0) -> Vector:
         """Several values as a vector, with `absent` wherever the name is None."""
-        index = [len(self._index) if name is None else self._index[name] for name in names]
-        return jnp.append(self.vector, absent)[np.array(index, dtype=int)]
+        index = np.array([-1 if name is None else self._index[name] for name in names], int)
+        if (index < 0).all():
+            return jnp.full(len(index), absent)
+        return jnp.append(self.vector, absent)[index]
 
 
 class _Family(eqx.Module):
@@ -143,23 +146,43 @@ class Parameters(eqx.Module):
         listed = list(free.values())
         self.families = tuple(_Family([listed[i] for i in group]) for group in self.members)
 
-    def _transform(self, position: Leaf) -> tuple[Vector, Vector]:
-        below, above = jnp.isfinite(self.lower), jnp.isfinite(self.upper)
-        lower, upper = jnp.where(below, self.lower, 0.0), jnp.where(above, self.upper, 0.0)
+    def _transform(self, position: Leaf, xp: ModuleType = jnp) -> tuple[Vector, Vector]:
+        """The natural values, and the logs of their slopes' sizes. `xp` is JAX's NumPy or NumPy."""
+        below, above = xp.isfinite(self.lower), xp.isfinite(self.upper)
+        lower, upper = xp.where(below, self.lower, 0.0), xp.where(above, self.upper, 0.0)
         both, one = below & above, below ^ above
-        width = jnp.where(both, upper - lower, 1.0)
-        distance = jnp.exp(jnp.where(one, position, 0.0))
-        beside = jnp.where(one, jnp.where(below, lower + distance, upper - distance), position)
-        within = jnp.log(width) + jax.nn.log_sigmoid(position) + jax.nn.log_sigmoid(-position)
-        natural = jnp.where(both, lower + width * jax.nn.sigmoid(position), beside)
-        return natural, jnp.where(both, within, one * position)
+        width = xp.where(both, upper - lower, 1.0)
+        distance = xp.exp(xp.where(one, position, 0.0))
+        beside = xp.where(one, xp.where(below, lower + distance, upper - distance), position)
+        log_share, log_rest = -xp.logaddexp(0.0, -position), -xp.logaddexp(0.0, position)
+        natural = xp.where(both, lower + width * xp.exp(log_share), beside)
+        return natural, xp.where(both, xp.log(width) + log_share + log_rest, one * position)
 
     def values(self, position: Leaf) -> Values:
         return Values(self.names, jnp.concatenate([self._transform(position)[0], self.fixed]))
 
     def natural(self, positions: NDArray) -> NDArray:
         """The free parameters' values at each row of positions."""
-        return np.asarray(_natural(self, positions))
+        with np.errstate(all="ignore"):
+            return np.asarray(self._transform(np.asarray(positions), np)[0])
+
+    def everything(self, positions: NDArray) -> NDArray:
+        """`natural`, and after them the fixed values."""
+        fixed = np.broadcast_to(self.fixed, (*np.shape(positions)[:-1], len(self.fixed)))
+        return np.concatenate([self.natural(positions), fixed], axis=-1)
+
+    def slopes(self, position: NDArray) -> NDArray:
+        """Of each natural value in its own position."""
+        falls = np.isfinite(self.upper) & ~np.isfinite(self.lower)
+        with np.errstate(all="ignore"):
+            return np.where(falls, -1, 1) * np.exp(self._transform(position, np)[1])
+
+    def prior_at(self, position: NDArray) -> tuple[float, NDArray]:
+        """`log_prior` and its gradient. Flat priors need no program."""
+        if not np.any(self.weights):
+            return 0.0, np.zeros(len(self.free))
+        value, gradient = _log_prior(self, position)
+        return float(value), np.asarray(gradient)
 
     def position(self, natural: NDArray) -> NDArray:
         """The inverse of `natural`, for the free parameters along the last axis."""
@@ -214,9 +237,25 @@ class Parameters(eqx.Module):
         return Values(self.names, jnp.concatenate([jnp.array(sites), self.fixed]))
 
 
-@jax.jit
-def _natural(parameters: Parameters, positions: Array) -> Array:
-    return jax.vmap(parameters._transform)(positions)[0]
+class Places(Parameters):
+    """Parameters whose position is their values, and whose priors are kept elsewhere."""
+
+    def __init__(self, names: tuple[str, ...]) -> None:
+        self.free = self.names = names
+        self.members = self.families = ()
+        self.fixed = self.lower = self.upper = self.weights = np.zeros(0)
+
+    def values(self, position: Leaf) -> Values:
+        return Values(self.names, jnp.asarray(position))
+
+    def log_prior(self, position: Vector) -> Scalar:
+        return jnp.zeros(())
+
+
+@runtime.jit_quickly
+@traces.kept
+def _log_prior(parameters: Parameters, position: Vector) -> tuple[Scalar, Vector]:
+    return jax.value_and_grad(parameters.log_prior)(position)
 
 
 @functools.partial(runtime.jit_quickly, static_argnames="count")

@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Callable
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 from fishassim import runtime, traces
 from fishassim.errors import InputError
 from fishassim.filters.gaussian import GaussianFilter, estimate_from
-from fishassim.filters.laplace import JointDensity, laplace
+from fishassim.filters.laplace import JointDensity, Laplace, laplace
 from fishassim.filters.smoother import backward, sample_path
 from fishassim.inference.parameters import Parameters, Values
-from fishassim.models.arrays import Key, Scalar, Series, Vector, gaussian_noise
+from fishassim.models.arrays import Key, Leaf, Scalar, Series, Vector, gaussian_noise
 from fishassim.models.estimate import Estimator, Status
 from fishassim.models.state_space import StateSpaceModel, simulate
 
@@ -84,6 +84,24 @@ class Problem(eqx.Module):
 
     def first_path(self) -> NDArray | None:
         return None
+
+    def general(self) -> "General | None":
+        """The same likelihood in a form that like problems share, and with it their programs."""
+        return None
+
+
+class General(NamedTuple):
+    """A problem whose position is a list of another's values, and whose last steps may be padding.
+
+    `sources` says which of the other's parameters each of its own is.
+    """
+
+    problem: "LatentProblem"
+    sources: NDArray
+
+    def padded(self, paths: Leaf) -> NDArray:
+        steps = np.minimum(np.arange(len(self.problem.observations)), paths.shape[-2] - 1)
+        return np.asarray(paths)[..., steps, :]
 
 
 class DirectProblem(Problem):
@@ -210,10 +228,19 @@ class LatentProblem(Problem):
     def density_at(self, values: Values) -> JointDensity:
         return JointDensity(self.model(values), self.observed, self.first_weight)
 
-    def objective(self, position: Vector, path: Series) -> tuple[Scalar, Vector, Series | None]:
-        marginal = laplace(self.density, position, path)
+    def marginal_density(self, position: Vector) -> JointDensity:
+        """The one whose states Laplace's method integrates out."""
+        return self.density(position)
+
+    def marginal(self, position: Vector, path: Series) -> Laplace:
+        """With the priors."""
+        value, gradient, mode = laplace(self.marginal_density, position, path)
         log_prior, slope = jax.value_and_grad(self.parameters.log_prior)(position)
-        return marginal.value - log_prior, marginal.gradient - slope, marginal.mode.path
+        return Laplace(value - log_prior, gradient - slope, mode)
+
+    def objective(self, position: Vector, path: Series) -> tuple[Scalar, Vector, Series | None]:
+        value, gradient, mode = self.marginal(position, path)
+        return value, gradient, mode.path
 
     def outputs(self, position: Vector, path: Series, key: Key) -> Outputs:
         values, steps = self.parameters.values(position), jnp.arange(len(path))
@@ -315,7 +342,13 @@ def draw_outputs(
     problem: Problem, positions: NDArray, paths: NDArray | None, seed: int
 ) -> dict[str, NDArray]:
     """`Problem.outputs` for each draw, and every parameter's value under "values"."""
-    return _in_batches(_outputs, problem, (positions, paths), seed)
+    general = problem.general()
+    if general is None or paths is None:
+        return _in_batches(_outputs, problem, (positions, paths), seed)
+    values, steps = problem.parameters.everything(positions), paths.shape[1]
+    draws = (values[:, general.sources], general.padded(paths))
+    outputs = _in_batches(_outputs, general.problem, draws, seed)
+    return {n: a[:, :steps] if a.ndim > 1 else a for n, a in outputs.items()} | {"values": values}
 
 
 def draw_simulations(

@@ -12,7 +12,6 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from arviz_stats.base import array_stats
 from jaxtyping import Array, PyTree
 from numpy.typing import NDArray
 from numpyro.infer.hmc import HMCState, hmc
@@ -110,6 +109,8 @@ class Chains:
 
 def ess_and_r_hat(draws: NDArray) -> tuple[NDArray, NDArray]:
     """Bulk ESS and rank-normalised R-hat for draws of chains by draws by quantities."""
+    from arviz_stats.base import array_stats  # A second to import, which a mode fit is spared.
+
     by_quantity = np.moveaxis(draws, 2, 0)
     half = draws.shape[1] // 2
     halves = by_quantity[:, :, : 2 * half].reshape(len(by_quantity), -1, half)

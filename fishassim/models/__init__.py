@@ -1,6 +1,7 @@
 """Populations and what is observed of them, as immutable, differentiable pytrees."""
 
-from fishassim.models.catch_at_age import AgeStructure, Biology, CatchAtAgeModel, Fleet
+from fishassim.models.age_structure import AgeStructure, Biology, Fleet
+from fishassim.models.catch_at_age import CatchAtAgeModel
 from fishassim.models.continuous import ContinuousStageModel
 from fishassim.models.estimate import Estimate, Estimator, Status
 from fishassim.models.production import ProductionModel

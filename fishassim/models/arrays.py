@@ -1,5 +1,6 @@
 """Array types, and checks that run on concrete values and step aside under `jit`."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -68,6 +69,21 @@ def as_matrix(covariance: Array) -> Matrix:
 def safe_log(values: Array) -> Array:
     """The log where it exists and 0 elsewhere, so that masked entries keep gradients finite."""
     return jnp.log(jnp.where(values > 0, values, 1.0))
+
+
+def elementwise(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """The same function of each entry, whose derivatives of any order are each one product.
+
+    Otherwise every operation inside it would be done again for each direction of a Hessian.
+    """
+    wrapped = jax.custom_jvp(function)
+
+    @functools.cache
+    def slope() -> Callable[[Array], Array]:
+        return elementwise(lambda x: jax.jvp(function, (x,), (jnp.ones_like(x),))[1])
+
+    wrapped.defjvp(lambda point, change: (wrapped(*point), slope()(*point) * change[0]))
+    return wrapped
 
 
 def gaussian_noise(key: Key, covariance: Array) -> Vector:

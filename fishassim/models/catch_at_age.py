@@ -1,107 +1,27 @@
 """The catch-at-age state-space model (Nielsen and Berg 2014), with unknown fishing mortality."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
+from numpy.typing import NDArray
 
 from fishassim.errors import InputError
-from fishassim.models.arrays import Matrix, Series, Step, Vector
+from fishassim.models.age_structure import BY_FLEET, AgeStructure, Biology
+from fishassim.models.age_structure import Fleet as Fleet
+from fishassim.models.arrays import Matrix, Series, Step, Vector, elementwise
 from fishassim.models.biology_field import Field
 from fishassim.models.catch_equations import mean_survival
+from fishassim.models.fleet_views import BY_AGE, views_of
+from fishassim.models.linear_algebra import place, selection, take
 from fishassim.models.recruitment import Recruitment
 from fishassim.models.state_space import Gaussian, StateSpaceModel
 
-BY_FLEET = ("catch_weight", "landed_fraction", "landed_weight", "f_before_spawning")
-States = tuple[int | None, ...]
-
-
-class Biology(NamedTuple):
-    """Inputs, each a table of years by ages.
-
-    With several catch fleets, those in `BY_FLEET` are years by fleets by ages.
-    """
-
-    natural_mortality: Series
-    maturity: Series
-    stock_weight: Series
-    catch_weight: Series
-    landed_fraction: Series
-    landed_weight: Series
-    f_before_spawning: Series
-    m_before_spawning: Series
-
-
-class Fleet(NamedTuple):
-    """What one fleet sees.
-
-    Attributes:
-        follows: "catch" or "numbers" (both by age), or for an index without ages "ssb",
-            "catch-weight", "landed-weight", "fishable-biomass", "total-biomass",
-            "total-numbers" or "fbar". Also "part" (of SSB), "tags" or "field".
-        ages: positions among the model's ages, counted from 0.
-        plus_group: whether its last age takes in all older ones.
-        sources: the catch fleets whose sum it sees, or the one part or field that it sees.
-    """
-
-    follows: str
-    ages: tuple[int, ...] = ()
-    plus_group: bool = False
-    sources: tuple[int, ...] = (0,)
-
-
-class AgeStructure(NamedTuple):
-    """The parts of the model that are not numbers.
-
-    Attributes:
-        f_states: for each age the F state it uses, or None where it is not fished.
-        fbar: the positions of the ages in mean F.
-        recruitment_age: the youngest age, which is the lag from spawning to recruitment.
-        other_f_states: the same as `f_states`, for each further catch fleet.
-        parts: how many parts of the spawning stock are surveyed apart.
-        fields: the table of `Biology`, and its catch fleet, that each random field stands for.
-    """
-
-    f_states: States
-    fleets: tuple[Fleet, ...]
-    fbar: tuple[int, ...]
-    recruitment_age: int
-    plus_group: bool = True
-    other_f_states: tuple[States, ...] = ()
-    parts: int = 0
-    fields: tuple[tuple[str, int], ...] = ()
-
-    @property
-    def fisheries(self) -> tuple[States, ...]:
-        return (self.f_states, *self.other_f_states)
-
-    @property
-    def f_span(self) -> slice:
-        """Where log F stands in the state."""
-        count = 1 + max(k or 0 for states in self.fisheries for k in states)
-        return slice(len(self.f_states), len(self.f_states) + count)
-
-    @property
-    def part_span(self) -> slice:
-        return slice(self.f_span.stop, self.f_span.stop + max(self.parts - 1, 0))
-
-    def by_fleet(self, log_f: Vector) -> Matrix:
-        """F by catch fleet and age, from the F states."""
-        fished = np.array([[k is not None for k in states] for states in self.fisheries], float)
-        return fished * jnp.exp(jnp.stack([_log_fishing(log_f, s) for s in self.fisheries]))
-
-    def with_fields(self, year: Biology, levels: Matrix) -> Biology:
-        """A year's biology, with the tables that are modelled taken from the fields' levels."""
-        tables = year._asdict()
-        for (name, fleet), level in zip(self.fields, levels, strict=True):
-            row = jax.nn.sigmoid(level) if name == "maturity" else jnp.exp(level)
-            if name in BY_FLEET:
-                row = jnp.concatenate([tables[name][:fleet], row[None], tables[name][fleet + 1 :]])
-            tables[name] = row
-        return Biology(**tables)
+_log_mean_survival = elementwise(lambda total: jnp.log(mean_survival(total)))
+_softplus = elementwise(jax.nn.softplus)
 
 
 class CatchAtAgeModel(StateSpaceModel):
@@ -144,31 +64,37 @@ class CatchAtAgeModel(StateSpaceModel):
 
     @property
     def ages(self) -> int:
-        return len(self.structure.f_states)
+        return self.structure.ages
 
     def numbers(self, state: Vector) -> Vector:
-        return jnp.exp(state[: self.ages])
+        return jnp.exp(take(state, range(self.ages)))
 
     def levels(self, state: Vector) -> Matrix:
         """The fields, by age."""
-        return state[self.structure.part_span.stop :].reshape(-1, self.ages)
+        return take(state, _within(self.structure.field_span)).reshape(-1, self.ages)
 
     def year(self, state: Vector, step: Step) -> Biology:
         """One year's biology. The tables in `BY_FLEET` have a row for each catch fleet."""
-        rows = [
-            jnp.atleast_2d(table[step]) if name in BY_FLEET else table[step]
-            for name, table in self.biology._asdict().items()
-        ]
-        return self.structure.with_fields(Biology(*rows), self.levels(state))
+        return Biology._make(self._row(name, state, step) for name in Biology._fields)
+
+    def _row(self, name: str, state: Vector, step: Step) -> Array:
+        row = getattr(self.biology, name)[step]
+        row = jnp.atleast_2d(row) if name in BY_FLEET else row
+        if all(table != name for table, _ in self.structure.fields):
+            return row
+        return self.structure.modelled(name, row, self.levels(state))
+
+    def _log_f(self, state: Vector) -> Vector:
+        return take(state, _within(self.structure.f_span))
 
     def fleet_fishing(self, state: Vector) -> Matrix:
-        return self.structure.by_fleet(state[self.structure.f_span])
+        return self.structure.by_fleet(self._log_f(state))
 
     def fishing(self, state: Vector) -> Vector:
-        return _summed(self.fleet_fishing(state))
+        return jnp.exp(self._log_f(state)) @ self.structure.f_uses.sum(axis=0)
 
     def total_mortality(self, state: Vector, step: Step) -> Vector:
-        return self.fishing(state) + self.year(state, step).natural_mortality
+        return self.fishing(state) + self._row("natural_mortality", state, step)
 
     def fleet_catches(self, state: Vector, step: Step) -> Matrix:
         """Baranov's catch in numbers, by catch fleet and age."""
@@ -176,16 +102,17 @@ class CatchAtAgeModel(StateSpaceModel):
         return self.fleet_fishing(state) * dying[None, :]
 
     def catch(self, state: Vector, step: Step) -> Vector:
-        return _summed(self.fleet_catches(state, step))
+        return self.fleet_catches(state, step).sum(axis=0)
 
     def ssb(self, state: Vector, step: Step) -> Array:
         b = self.year(state, step)
-        before = _summed(b.f_before_spawning * self.fleet_fishing(state))
+        before = (b.f_before_spawning * self.fleet_fishing(state)).sum(axis=0)
         before += b.m_before_spawning * b.natural_mortality
-        return (jnp.exp(state[: self.ages] - before) * b.maturity * b.stock_weight).sum()
+        alive = jnp.exp(take(state, range(self.ages)) - before)
+        return (alive * b.maturity * b.stock_weight).sum()
 
     def fbar(self, state: Vector) -> Array:
-        return _pick(self.fishing(state), self.structure.fbar).mean()
+        return self.fishing(state) @ selection(self.structure.fbar, self.ages).mean(axis=1)
 
     def summary(self, state: Vector, step: Step) -> dict[str, Array]:
         numbers, b = self.numbers(state), self.year(state, step)
@@ -209,26 +136,29 @@ class CatchAtAgeModel(StateSpaceModel):
         return max(self.structure.recruitment_age, 1) if self._follows_spawners else 1
 
     def predict(self, window: Series, step: Step) -> Vector:
-        previous, structure = window[-2], self.structure
-        survivors = previous[: self.ages] - self.total_mortality(previous, step - 1)
-        oldest = survivors[-2:-1]
+        previous, structure, size = window[-2], self.structure, window.shape[1]
+        survivors = take(previous, range(self.ages)) - self.total_mortality(previous, step - 1)
+        unit, oldest = np.eye(size), np.eye(self.ages)[-2:]
+        walks = np.zeros(size)
+        walks[structure.part_span], walks[structure.f_span] = 1, self.f_step is None
+        walks[0] = self.recruitment is None and self.recruitment_levels is None
+        mean = walks * previous + survivors @ selection([*range(1, self.ages), None], size).T
         if structure.plus_group:
-            oldest = jnp.logaddexp(oldest, survivors[-1:])
-        recruits = previous[:1]
+            mean += _softplus(survivors @ (oldest[1] - oldest[0])) * unit[self.ages - 1]
         if self.recruitment_levels is not None:
-            recruits = jnp.log(self.recruitment_levels[step])[None]
+            mean += jnp.log(self.recruitment_levels[step]) * unit[0]
         elif self.recruitment is not None:
             lag = structure.recruitment_age
             spawners = self.ssb(window[-1 - lag], jnp.maximum(step - lag, 0))
-            recruits = jnp.log(self.recruitment(spawners))[None]
-        log_f = previous[structure.f_span]
+            mean += jnp.log(self.recruitment(spawners)) * unit[0]
         if self.f_step is not None:
-            log_f = self.f_step[0] @ log_f + self.f_step[1]
-        rest = [log_f, previous[structure.part_span]]
+            log_f = self.f_step[0] @ self._log_f(previous) + self.f_step[1]
+            mean += place(log_f, _within(structure.f_span), size)
         if self.fields is not None:
-            mean, transition = self.fields.mean, self.fields.transition[:, step]
-            rest.append((mean + jnp.matvec(transition, self.levels(previous) - mean)).ravel())
-        return jnp.concatenate([recruits, survivors[:-2], oldest, *rest])
+            middle, transition = self.fields.mean, self.fields.transition[:, step]
+            levels = middle + jnp.matvec(transition, self.levels(previous) - middle)
+            mean += place(levels.ravel(), _within(structure.field_span), size)
+        return mean
 
     def transition(self, state: Vector, step: Step) -> Vector:
         if self._follows_spawners and self.structure.recruitment_age != 1:
@@ -248,60 +178,48 @@ class CatchAtAgeModel(StateSpaceModel):
         return jax.scipy.linalg.block_diag(noise, *(roots @ roots.mT))
 
     def observe(self, state: Vector, step: Step) -> Vector:
-        fleets = self.structure.fleets
-        total = self.total_mortality(state, step)
-        spawning = {"ssb", "part"} & {fleet.follows for fleet in fleets}
-        log_ssb = jnp.log(self.ssb(state, step)) if spawning else jnp.zeros(())
-        seen = [
-            self._log_seen(fleet, self.timing[number], state, step, total, log_ssb)
-            for number, fleet in enumerate(fleets)
-        ]
-        predicted = self.offset[step] + self.power * jnp.concatenate(seen)
-        counted = np.repeat([fleet.follows == "tags" for fleet in fleets], list(map(len, seen)))
+        views, total = views_of(self.structure), self.total_mortality(state, step)
+        timing, logs = take(self.timing, views.fleet), state @ views.state
+        if views.caught.any():
+            logs += _log_mean_survival(total) @ views.caught
+        if views.surveyed.any():
+            logs -= timing * (total @ views.surveyed)
+        for columns, terms in self._curved(state, step, total, timing):
+            logs += place(terms, columns, len(logs))
+        predicted, counted = self.offset[step] + self.power * logs, views.follows == "tags"
         if counted.any():  # A count may be zero, so it is observed as log(1 + count).
-            return jnp.where(counted, jax.nn.softplus(predicted), predicted)
+            return jnp.where(counted, _softplus(predicted), predicted)
         return predicted
 
     def observation_covariance(self, state: Vector, step: Step) -> Array:
         return self.observation_noise
 
-    def _log_seen(
-        self, fleet: Fleet, timing: Array, state: Vector, step: Step, total: Vector, log_ssb: Array
-    ) -> Vector:
-        structure, log_numbers, source = self.structure, state[: self.ages], fleet.sources[0]
-        alive = log_numbers - timing * total
-        match fleet.follows:
-            case "catch":
-                exposed = _pick(log_numbers + jnp.log(mean_survival(total)), fleet.ages)
-                if len(fleet.sources) > 1:
-                    fishing = _summed(_pick(self.fleet_fishing(state), fleet.sources))
-                    return exposed + jnp.log(_pick(fishing, fleet.ages))
-                log_f = _log_fishing(state[structure.f_span], structure.fisheries[source])
-                return exposed + _pick(log_f, fleet.ages)
-            case "numbers" if not fleet.plus_group or fleet.ages[-1] == self.ages - 1:
-                return _pick(alive, fleet.ages)
-            case "numbers":
-                older = jnp.log(jnp.exp(alive[fleet.ages[-1] :]).sum(keepdims=True))
-                return jnp.concatenate([alive[fleet.ages[0] : fleet.ages[-1]], older])
-            case "tags":
-                return -_pick(log_numbers, fleet.ages)
-            case "field":
-                level = _pick(self.levels(state)[source], fleet.ages)
-                is_share = structure.fields[source][0] == "maturity"
-                return jax.nn.log_sigmoid(level) if is_share else level
-            case "part":
-                ratios = jnp.pad(state[structure.part_span], (1, 0))
-                share = ratios[source] - jnp.log(jnp.exp(ratios).sum())
-                return jnp.full(len(fleet.ages), log_ssb + share)
-            case "ssb":
-                return log_ssb[None]
-        return jnp.log(self._whole(fleet.follows, state, step, total, alive).sum())[None]
+    def _curved(
+        self, state: Vector, step: Step, total: Vector, timing: Vector
+    ) -> Iterator[tuple[NDArray, Vector]]:
+        """The rarer terms of the log observations, each with the series that it joins."""
+        views, structure = views_of(self.structure), self.structure
+        if len(at := np.flatnonzero(views.summed.any(axis=0))):
+            yield at, jnp.log(jnp.exp(self._log_f(state)) @ views.summed[:, at])
+        if len(at := np.flatnonzero(views.older.any(axis=0))):
+            alive = take(state, range(self.ages))[:, None] - jnp.outer(total, take(timing, at))
+            yield at, jnp.log((jnp.exp(alive) * views.older[:, at]).sum(axis=0))
+        if len(at := np.flatnonzero(views.shares.any(axis=0))):
+            yield at, jax.nn.log_sigmoid(state @ views.shares[:, at])
+        if len(at := np.flatnonzero(np.isin(views.follows, ["ssb", "part"]))):
+            yield at, jnp.full(len(at), jnp.log(self.ssb(state, step)))
+        if len(at := np.flatnonzero(views.follows == "part")):
+            ratios = jnp.exp(take(state, _within(structure.part_span)))
+            yield at, jnp.full(len(at), -jnp.log1p(ratios.sum()))
+        for column in np.flatnonzero(~np.isin(views.follows, [*BY_AGE, "ssb"])):
+            whole = self._whole(views.follows[column], state, step, total, timing[column])
+            yield column[None], jnp.log(whole.sum())[None]
 
     def _whole(
-        self, follows: str, state: Vector, step: Step, total: Vector, alive: Vector
+        self, follows: str, state: Vector, step: Step, total: Vector, timing: Array
     ) -> Array:
         """The terms of what an index without ages follows."""
-        b = self.year(state, step)
+        b, log_numbers = self.year(state, step), take(state, range(self.ages))
         match follows:
             case "fbar":
                 return self.fbar(state)
@@ -310,28 +228,14 @@ class CatchAtAgeModel(StateSpaceModel):
             case "landed-weight":
                 return self.fleet_catches(state, step) * b.landed_fraction * b.landed_weight
             case "fishable-biomass":
-                midyear, fishing = (
-                    jnp.exp(state[: self.ages] - total / 2),
-                    self.fleet_fishing(state),
-                )
+                midyear, fishing = jnp.exp(log_numbers - total / 2), self.fleet_fishing(state)
                 return fishing / fishing.sum() * midyear[None, :] * b.catch_weight
             case "total-biomass":
-                return jnp.exp(alive) * b.stock_weight
+                return jnp.exp(log_numbers - timing * total) * b.stock_weight
             case "total-numbers":
-                return jnp.exp(alive)
+                return jnp.exp(log_numbers - timing * total)
         raise InputError(f"A fleet cannot follow '{follows}'. See Fleet.")
 
 
-def _log_fishing(log_f: Vector, states: States) -> Vector:
-    # Joined slices differentiate into slices; a gather would become a slow scatter.
-    return _pick(log_f, [k or 0 for k in states])
-
-
-def _summed(by_fleet: Matrix) -> Vector:
-    return by_fleet[0] if len(by_fleet) == 1 else by_fleet.sum(axis=0)
-
-
-def _pick(values: Vector, positions: list[int] | tuple[int, ...]) -> Vector:
-    """`values[positions]`, as one slice for each run of consecutive positions."""
-    runs = np.split(np.asarray(positions), np.flatnonzero(np.diff(positions) != 1) + 1)
-    return jnp.concatenate([values[int(run[0]) : int(run[-1]) + 1] for run in runs])
+def _within(span: slice) -> range:
+    return range(span.start, span.stop)

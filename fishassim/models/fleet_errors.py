@@ -1,17 +1,79 @@
 """How each fleet's observations scatter about their predictions. All are on the log scale."""
 
 import abc
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
+from numpy.typing import NDArray
 
-from fishassim.models.arrays import Key, Matrix, Scalar, Series, Step, Vector, gaussian_noise
+from fishassim.models.arrays import (
+    Key,
+    Matrix,
+    Scalar,
+    Series,
+    Step,
+    Vector,
+    elementwise,
+    gaussian_noise,
+)
 
 # A share of 0 or 1 has no beta density, so shares are drawn in by this much, as in SAM.
 EDGE = 5e-7
+_root_softplus = elementwise(lambda x: jnp.sqrt(jax.nn.softplus(x)))
+
+
+class ChainWhitening(NamedTuple):
+    """Each error less what the `previous` one that was seen foretells, over what sd is left."""
+
+    previous: Matrix
+    correlation: Vector
+    log_scale: Vector
+
+    def __call__(self, errors: Array) -> Array:
+        correlation, scale = (
+            jnp.expand_dims(vector, range(1, errors.ndim))
+            for vector in (self.correlation, jnp.exp(-self.log_scale))
+        )
+        return scale * (errors - correlation * (self.previous @ errors))
+
+
+class Chain(NamedTuple):
+    """Errors that are `linked` have the correlation exp(-distance) between their `places`."""
+
+    places: Vector
+    linked: NDArray
+
+    @property
+    def matrix(self) -> Matrix:
+        order = np.sign(np.subtract.outer(*[np.arange(len(self.places))] * 2)) * self.linked
+        return self.linked * jnp.exp(-order * (self.places[:, None] - self.places[None, :]))
+
+    def whitening(self, seen: Array) -> ChainWhitening:
+        """In closed form, since such errors are a Markov chain whichever of them are missing."""
+        counts = np.tri(len(seen)) @ seen
+        next_seen = (counts[:, None] - counts[None, :] == 1) & seen[:, None] & seen[None, :]
+        previous = (next_seen & self.linked).astype(float)
+        follows = previous.sum(axis=1) > 0
+        distance = jnp.where(follows, self.places - previous @ self.places, 1.0)
+        left = jnp.log(-jnp.expm1(-2 * distance)) / 2
+        return ChainWhitening(previous, follows * jnp.exp(-distance), follows * left)
+
+    def draw(self, key: Key) -> Vector:
+        fresh = jnp.exp(self.whitening(jnp.ones(len(self.places), bool)).log_scale)
+        return jnp.tril(self.matrix) @ (fresh * jax.random.normal(key, fresh.shape))
+
+
+Correlation = Matrix | Chain | None
+
+
+def correlation_matrix(correlation: Correlation, size: int) -> Matrix:
+    if correlation is None:
+        return jnp.eye(size)
+    return correlation.matrix if isinstance(correlation, Chain) else correlation
 
 
 class FleetErrors(eqx.Module):
@@ -23,7 +85,7 @@ class FleetErrors(eqx.Module):
     @abc.abstractmethod
     def spread(
         self, predicted: Vector, catches: Matrix, seen: Array, step: Step
-    ) -> tuple[Vector, Matrix | None]:
+    ) -> tuple[Vector, Correlation]:
         """The standard deviations of `error`, and its correlation if it has any."""
 
     def error(self, observed: Vector, predicted: Vector, seen: Array) -> Vector:
@@ -37,17 +99,19 @@ class FleetErrors(eqx.Module):
         self, key: Key, predicted: Vector, catches: Matrix, seen: Array, step: Step
     ) -> Vector:
         sd, correlation = self.spread(predicted, catches, seen, step)
+        if isinstance(correlation, Chain):
+            return predicted + sd * correlation.draw(key)
         unit = jnp.ones_like(sd) if correlation is None else correlation
         return predicted + sd * gaussian_noise(key, unit)
 
 
 class Lognormal(FleetErrors):
     sd: Vector
-    correlation: Matrix | None = None
+    correlation: Correlation = None
 
     def spread(
         self, predicted: Vector, catches: Matrix, seen: Array, step: Step
-    ) -> tuple[Vector, Matrix | None]:
+    ) -> tuple[Vector, Correlation]:
         return self.sd, self.correlation
 
 
@@ -68,18 +132,18 @@ class Rescaled(FleetErrors):
 
     def spread(
         self, predicted: Vector, catches: Matrix, seen: Array, step: Step
-    ) -> tuple[Vector, Matrix | None]:
+    ) -> tuple[Vector, Correlation]:
         sd, correlation = self.base.spread(predicted, catches, seen, step)
         if self.correlations is not None:
-            own = jnp.eye(len(sd)) if correlation is None else correlation
+            own = correlation_matrix(correlation, len(sd))
             correlation = jnp.where(
                 jnp.isnan(self.correlations[step]).any(), own, self.correlations[step]
             )
         scaled = self.factor[step] * jnp.where(self.absolute[step], 1.0, sd)
         if self.power is None:
             return scaled, correlation
-        variance = jnp.log1p(sd * jnp.exp((self.power - 1) * predicted))
-        return jnp.where(self.linked[step], jnp.sqrt(variance), scaled), correlation
+        linked = _root_softplus(jnp.log(sd) + (self.power - 1) * predicted)
+        return jnp.where(self.linked[step], linked, scaled), correlation
 
 
 class Inherited(FleetErrors):
@@ -97,7 +161,7 @@ class Inherited(FleetErrors):
 
     def spread(
         self, predicted: Vector, catches: Matrix, seen: Array, step: Step
-    ) -> tuple[Vector, Matrix | None]:
+    ) -> tuple[Vector, Correlation]:
         terms, covariances = catches * self.weights[step], self.covariances
         if not self.ages:
             return jnp.sqrt((terms**2 * covariances).sum())[None] / terms.sum(), None
@@ -122,7 +186,7 @@ class LogisticNormal(FleetErrors):
 
     def spread(
         self, predicted: Vector, catches: Matrix, seen: Array, step: Step
-    ) -> tuple[Vector, Matrix | None]:
+    ) -> tuple[Vector, Correlation]:
         centring = jnp.eye(len(seen)) - _mean_weights(seen)[None, :]
         ratios = centring @ jnp.pad(self.ratio_covariance, (0, 1)) @ centring.T
         return _standardised(ratios + self.total_sd**2)
@@ -154,7 +218,7 @@ class Recaptures(FleetErrors):
 
     def spread(
         self, predicted: Vector, catches: Matrix, seen: Array, step: Step
-    ) -> tuple[Vector, Matrix | None]:
+    ) -> tuple[Vector, Correlation]:
         return jnp.sqrt(jnp.expm1(predicted) / self.evenness) * jnp.exp(-predicted), None
 
     def exact_costs(self, observed: Vector, predicted: Vector, step: Step) -> Vector:
@@ -186,7 +250,7 @@ class Shares(FleetErrors):
 
     def spread(
         self, predicted: Vector, catches: Matrix, seen: Array, step: Step
-    ) -> tuple[Vector, Matrix | None]:
+    ) -> tuple[Vector, Correlation]:
         return jnp.sqrt(jnp.expm1(-predicted) / (1 + self.precision)), None
 
     def _shapes(self, predicted: Vector) -> tuple[Vector, Vector]:
@@ -204,6 +268,7 @@ class Shares(FleetErrors):
         return jnp.log(jnp.clip(jax.random.beta(key, *self._shapes(predicted)), EDGE, 1 - EDGE))
 
 
+@elementwise
 def log_gamma(x: Array) -> Array:
     """By Stirling's series, to 1e-10. JAX's own has third derivatives that are far slower."""
     z = x + 6

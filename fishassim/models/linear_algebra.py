@@ -5,11 +5,36 @@ those same threads. Once every worker waits so, nothing is left to do the parts,
 hangs for ever. At our sizes a loop is also faster than the call.
 """
 
+from collections.abc import Iterable
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
+from numpy.typing import NDArray
 
 from fishassim.models.arrays import Matrix, Vector
+
+
+def selection(positions: Iterable[int | None], size: int) -> NDArray:
+    """The matrix by which a vector of this size becomes its entries at `positions`; 0 for None."""
+    return np.eye(size, size + 1)[:, [size if at is None else at for at in positions]]
+
+
+def take(values: Array, positions: Iterable[int | None]) -> Array:
+    """`values[positions]`, as a product.
+
+    The derivatives of a product are products. Those of slices and gathers are pads and scatters,
+    which take XLA several times longer both to compile and to run.
+    """
+    matrix = selection(positions, len(values))
+    return values if np.array_equal(matrix, np.eye(len(values))) else matrix.T @ values
+
+
+def place(values: Array, positions: Iterable[int], size: int) -> Array:
+    """Zeros of this size, with `values` at `positions`. The transpose of `take`."""
+    matrix = selection(positions, size)
+    return values if np.array_equal(matrix, np.eye(size)) else matrix @ values
 
 
 def solve_root(matrix: Matrix, right: Matrix) -> tuple[Matrix, Matrix]:

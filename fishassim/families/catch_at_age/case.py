@@ -20,10 +20,10 @@ from fishassim.families.catch_at_age.settings import Assess
 from fishassim.families.priors import Resolved, Slot, family, resolve
 from fishassim.families.request import Request
 from fishassim.inference.at_mode import fitted
-from fishassim.inference.mode import Point
+from fishassim.inference.mode import Point, prior_mode
 from fishassim.io.stocks.age_groups import format_group
 from fishassim.io.stocks.stock import Stock
-from fishassim.models.catch_at_age import AgeStructure
+from fishassim.models.age_structure import AgeStructure
 
 # What is left of the parts' process sd in the years in which they are held steady.
 _STEADY = 1e-3
@@ -106,12 +106,11 @@ def _priors(settings: Assess, defaults: dict[str, slots.Default]) -> tuple[Resol
         offered["M" if "M" in settings.priors else "m_multiplier"] = Slot(1.0)
     flat = settings.method == "mode" or settings.flat_priors
     priors = resolve(offered, settings.priors, flat_defaults=flat)
-    # Where the user chose the prior, its middle is the better start.
-    starts = [
-        np.nan if {name, family(name)} & settings.priors.keys() else defaults[name][1]
-        for name in priors.parameters.free
-    ]
-    return priors, priors.parameters.position(np.array(starts))
+    free = priors.parameters.free
+    first = priors.parameters.position(np.array([defaults[name][1] for name in free]))
+    # Where the user chose the prior, its peak is the better start.
+    chosen = np.array([bool({name, family(name)} & settings.priors.keys()) for name in free], bool)
+    return priors, prior_mode(priors.parameters, first, chosen)
 
 
 def _known(stock: Stock, fleets: list[Observed]) -> tuple[KnownErrors, NDArray]:
@@ -180,13 +179,13 @@ def _review(problem: CatchAtAgeProblem, point: Point) -> list[str]:
             "There is no survey, so the recent stock rests on F staying as it was. Add a survey"
             " file."
         ]
+    if not {"M", "m_multiplier"} & set(problem.parameters.free):
+        return []
     found = fitted(problem, point)
     values = dict(zip(problem.parameters.names, found["values"], strict=True))
     given = problem.biology.natural_mortality[:, problem.structure.fbar].mean()
     mortality = values["M"] if "M" in values else values.get("m_multiplier", 1.0) * given
-    if {"M", "m_multiplier"} & set(problem.parameters.free) and found[
-        "fbar"
-    ].mean() < mortality / 10:
+    if found["fbar"].mean() < mortality / 10:
         return [
             "The estimated M takes up nearly all mortality and leaves F near zero, so the size of"
             " the stock is not determined. Give M a tighter prior, or fix it."

@@ -1,7 +1,7 @@
 """The joint density of an assessment, whose fleets each have their own kind of errors."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import equinox as eqx
@@ -10,10 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from fishassim.filters.laplace import JointDensity, Laplace, laplace
+from fishassim.filters.laplace import JointDensity
 from fishassim.models.arrays import Key, Scalar, Series, Step, Vector
 from fishassim.models.catch_at_age import CatchAtAgeModel
-from fishassim.models.fleet_errors import FleetErrors
+from fishassim.models.fleet_errors import Chain, ChainWhitening, Correlation, FleetErrors
+from fishassim.models.linear_algebra import place, take
 from fishassim.models.state_space import Whitening
 
 # Of the parts' first log ratios. It is all but flat, yet holds them when the index is left out.
@@ -25,50 +26,77 @@ class FleetWhitening(NamedTuple):
 
     sd: Vector
     seen: Array
-    runs: tuple[tuple[slice, Whitening | None], ...]
+    runs: tuple[tuple[range, Whitening | ChainWhitening | None], ...]
 
     def __call__(self, errors: Array) -> Array:
         scaled = jnp.expand_dims(self.seen / self.sd, range(1, errors.ndim)) * errors
-        return jnp.concatenate([scaled[at] if w is None else w(scaled[at]) for at, w in self.runs])
+        if all(w is None for _, w in self.runs):
+            return scaled
+        parts = [(at, take(scaled, at), w) for at, w in self.runs]
+        return _joined((at, part if w is None else w(part)) for at, part, w in parts)
 
     def cost(self, residual: Vector) -> Vector:
-        given_others = [
-            jnp.zeros_like(self.sd[at]) if w is None else w.log_scale for at, w in self.runs
-        ]
-        scale = jnp.log(self.sd) + jnp.concatenate(given_others) + np.log(2 * np.pi) / 2
+        scale = jnp.log(self.sd) + np.log(2 * np.pi) / 2
+        scale += sum(place(w.log_scale, at, len(scale)) for at, w in self.runs if w is not None)
         return residual**2 / 2 + self.seen * scale
 
 
+def _joined(parts: Iterable[tuple[range, Array]]) -> Array:
+    parts = list(parts)
+    first, *others = (place(part, at, parts[-1][0].stop) for at, part in parts)
+    return sum(others, first)
+
+
+def _whitening_of(correlation: Correlation, seen: Array) -> Whitening | ChainWhitening | None:
+    if isinstance(correlation, Chain):
+        return correlation.whitening(seen)
+    return None if correlation is None else Whitening.of(correlation, seen)
+
+
 class AssessmentDensity(JointDensity):
-    """`errors` are those of consecutive runs of series, whose lengths are `sizes`."""
+    """The fields beyond a joint density's own.
+
+    Attributes:
+        errors: those of consecutive runs of series, whose lengths are `sizes`.
+        years: how many steps are real, if the rest are padding. That is a plain random walk which
+            nothing observes, so it leaves the marginal likelihood exactly as it was.
+    """
 
     model: CatchAtAgeModel
     errors: tuple[FleetErrors, ...] = eqx.field(kw_only=True)
     sizes: tuple[int, ...] = eqx.field(kw_only=True, static=True)
+    years: Array | None = eqx.field(kw_only=True, default=None)
 
     @property
-    def _runs(self) -> list[tuple[slice, FleetErrors]]:
+    def _runs(self) -> list[tuple[range, FleetErrors]]:
         ends = itertools.pairwise(itertools.accumulate(self.sizes, initial=0))
-        return [(slice(*at), errors) for at, errors in zip(ends, self.errors, strict=True)]
+        return [(range(*at), errors) for at, errors in zip(ends, self.errors, strict=True)]
 
-    def _observed(self, step: Step) -> tuple[Vector, Array]:
-        seen = jnp.isfinite(self.observations[step])
-        return jnp.where(seen, self.observations[step], 0.0), seen
+    def _observed(self, at: range, step: Step) -> tuple[Vector, Array]:
+        observed = self.observations[step, at.start : at.stop]
+        seen = jnp.isfinite(observed)
+        return jnp.where(seen, observed, 0.0), seen
 
     def _error(self, predicted: Vector, step: Step) -> Vector:
-        observed, seen = self._observed(step)
-        return jnp.concatenate(
-            [e.error(observed[at], predicted[at], seen[at]) for at, e in self._runs]
-        )
+        parts = []
+        for at, errors in self._runs:
+            observed, seen = self._observed(at, step)
+            parts.append((at, errors.error(observed, take(predicted, at), seen)))
+        return _joined(parts)
 
     def _whitening(self, predicted: Vector, state: Vector, step: Step) -> FleetWhitening:
-        seen, catches = self._observed(step)[1], self.model.fleet_catches(state, step)
-        sds, runs = [], []
+        seen, sds, runs = jnp.isfinite(self.observations[step]), [], []
+        catches = self._catches(state, step)
         for at, errors in self._runs:
-            sd, correlation = errors.spread(predicted[at], catches, seen[at], step)
-            sds.append(sd)
-            runs.append((at, None if correlation is None else Whitening.of(correlation, seen[at])))
-        return FleetWhitening(jnp.concatenate(sds), seen, tuple(runs))
+            own = seen[at.start : at.stop]
+            sd, correlation = errors.spread(take(predicted, at), catches, own, step)
+            sds.append((at, sd))
+            runs.append((at, _whitening_of(correlation, own)))
+        return FleetWhitening(_joined(sds), seen, tuple(runs))
+
+    def _catches(self, state: Vector, step: Step) -> Array:
+        """Only a sum of catches needs them, which is a run of its own. Tracing is dear."""
+        return self.model.fleet_catches(state, step) if len(self.sizes) > 1 else jnp.zeros((0, 0))
 
     def observation_error(self, state: Vector, step: Step) -> Vector:
         return self._error(self.model.observe(state, step), step)
@@ -77,26 +105,34 @@ class AssessmentDensity(JointDensity):
         return self._whitening(self.model.observe(state, step), state, step)
 
     def observation_costs(self, state: Vector, step: Step) -> Vector:
-        predicted, (observed, seen) = self.model.observe(state, step), self._observed(step)
+        predicted = self.model.observe(state, step)
         whitening = self._whitening(predicted, state, step)
-        normal = whitening.cost(whitening(self._error(predicted, step)))
-        exact = [(at, e.exact_costs(observed[at], predicted[at], step)) for at, e in self._runs]
-        if all(costs is None for _, costs in exact):
-            return normal
-        return jnp.concatenate([normal[at] if own is None else seen[at] * own for at, own in exact])
+        return self._costs(whitening, predicted, step)
+
+    def _costs(self, whitening: FleetWhitening, predicted: Vector, step: Step) -> Vector:
+        costs = whitening.cost(whitening(self._error(predicted, step)))
+        for at, errors in self._runs:
+            observed, seen = self._observed(at, step)
+            if (own := errors.exact_costs(observed, take(predicted, at), step)) is not None:
+                others = ~np.isin(range(len(costs)), at)
+                costs = others * costs + place(seen * own, at, len(costs))
+        return costs
 
     def replicate(self, key: Key, state: Vector, step: Step) -> Vector:
-        predicted, seen = self.model.observe(state, step), self._observed(step)[1]
-        catches, keys = (
-            self.model.fleet_catches(state, step),
-            jax.random.split(key, len(self.sizes)),
-        )
+        predicted, catches = self.model.observe(state, step), self._catches(state, step)
+        keys = jax.random.split(key, len(self.sizes))
         return jnp.concatenate(
             [
-                errors.sample(key, predicted[at], catches, seen[at], step)
+                errors.sample(key, take(predicted, at), catches, self._observed(at, step)[1], step)
                 for key, (at, errors) in zip(keys, self._runs, strict=True)
             ]
         )
+
+    def process_error(self, window: Series, step: Step) -> Vector:
+        error = super().process_error(window, step)
+        if self.years is None:
+            return error
+        return jnp.where(step < self.years, error, window[-1] - window[-2])
 
     def process_whitening(self, previous: Vector, step: Step) -> Whitening:
         """Built from its blocks, of which only the fields' are factorised year by year."""
@@ -117,10 +153,9 @@ class AssessmentDensity(JointDensity):
 
     def first_cost(self, state: Vector) -> Scalar:
         model = self.model
-        cost = (
-            super().first_cost(state)
-            + ((state[model.structure.part_span] / _PART_SD) ** 2).sum() / 2
-        )
+        cost, parts = super().first_cost(state), model.structure.part_span
+        if parts.stop > parts.start:
+            cost += ((take(state, range(parts.start, parts.stop)) / _PART_SD) ** 2).sum() / 2
         if model.f_step is not None:
             # SAM's first F is flat in its level and departures, which have this Jacobian.
             cost += np.log(len(model.f_step[1]))
@@ -139,26 +174,15 @@ class ImputingDensity(AssessmentDensity):
 
     gaps: Array = eqx.field(kw_only=True)
 
-    def gap_costs(self, state: Vector, step: Step) -> Vector:
-        return self.gaps[step] * jnp.log(self.observation_whitening(state, step).sd)
+    def _costs(self, whitening: FleetWhitening, predicted: Vector, step: Step) -> Vector:
+        return super()._costs(whitening, predicted, step) + self.gaps[step] * jnp.log(whitening.sd)
 
-    def observation_costs(self, state: Vector, step: Step) -> Vector:
-        return super().observation_costs(state, step) + self.gap_costs(state, step)
-
-
-def laplace_with_gaps(
-    build: Callable[[Vector], ImputingDensity], position: Vector, start: Series
-) -> Laplace:
-    """The gaps' own curvature cancels their cost, but not the pull that it had on the mode."""
-    value, gradient, mode = laplace(build, position, start)
-
-    def cost(position: Vector, path: Series) -> Scalar:
-        return jax.vmap(build(position).gap_costs)(path, jnp.arange(len(path))).sum()
-
-    extra, (direct, through_path) = jax.value_and_grad(cost, (0, 1))(position, mode.path)
-    shift = mode.factor.solve(through_path)
-    moved = jax.grad(lambda at: jax.jvp(build(at), (mode.path,), (shift,))[1])(position)
-    return Laplace(value - extra, gradient - direct + moved, mode)
+    def cancelled(self, path: Series) -> Scalar:
+        """The gaps' own curvature cancels their cost, but not the pull that it had on the mode."""
+        sds = jax.vmap(lambda x, k: self.observation_whitening(x, k).sd)(
+            path, jnp.arange(len(path))
+        )
+        return (self.gaps * jnp.log(sds)).sum()
 
 
 def _log_scales(blocks: Series) -> Vector:

@@ -1,6 +1,7 @@
 """Each fleet's errors at given parameters."""
 
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -10,9 +11,10 @@ from jaxtyping import Array
 from fishassim.families.catch_at_age.places import AgeLayout, ErrorCorrelation
 from fishassim.inference.parameters import Values
 from fishassim.models import fleet_errors
+from fishassim.models.age_structure import Fleet
 from fishassim.models.arrays import Leaf, Matrix, Vector
-from fishassim.models.catch_at_age import CatchAtAgeModel, Fleet
-from fishassim.models.fleet_errors import FleetErrors, Lognormal
+from fishassim.models.catch_at_age import CatchAtAgeModel
+from fishassim.models.fleet_errors import Chain, FleetErrors, Lognormal, correlation_matrix
 
 
 class KnownErrors(NamedTuple):
@@ -34,29 +36,42 @@ def errors_of(
     model: CatchAtAgeModel, layout: AgeLayout, known: KnownErrors, values: Values
 ) -> tuple[tuple[FleetErrors, ...], tuple[int, ...]]:
     """The errors of runs of series, and their lengths. Plain neighbours form one run."""
-    sd, runs = values.stack(layout.observation_sd, 1.0), list[tuple[FleetErrors | None, slice]]()
-    ends = itertools.pairwise(
-        itertools.accumulate((f.size for f in layout.correlations), initial=0)
-    )
-    spans = [slice(*at) for at in ends]
-    for fleet, form, at, supplied in zip(
-        model.structure.fleets, layout.correlations, spans, known.correlations, strict=True
-    ):
-        if form == ErrorCorrelation("independent", form.size):
-            start = runs.pop()[1].start if runs and runs[-1][0] is None else at.start
-            runs.append((None, slice(start, at.stop)))
-            continue
-        if form.likelihood == "inherited":
-            errors = _inherited(model, fleet, layout, [sd[span] for span in spans], values)
+    sd, forms = values.stack(layout.observation_sd, 1.0), layout.correlations
+    ends = list(itertools.accumulate((form.size for form in forms), initial=0))
+    plain = [
+        form.plain and supplied is None
+        for form, supplied in zip(forms, known.correlations, strict=True)
+    ]
+    firsts = [n for n in range(len(forms)) if not (n and plain[n] and plain[n - 1])]
+    runs, sizes = [], []
+    for first, stop in itertools.pairwise([*firsts, len(forms)]):
+        form, at = forms[first], slice(ends[first], ends[stop])
+        if plain[first]:
+            errors: FleetErrors = Lognormal(sd[at], _chain(forms[first:stop], values))
+        elif form.likelihood == "inherited":
+            sds = [sd[start:end] for start, end in itertools.pairwise(ends)]
+            errors = _inherited(model, model.structure.fleets[first], layout, sds, values)
         else:
             errors = _own(form, sd[at], known, values)
-        if form.rescaled:
-            errors = _rescaled(errors, at, layout, known, supplied, values)
-        runs.append((errors, at))
-    return (
-        tuple(Lognormal(sd[at]) if errors is None else errors for errors, at in runs),
-        tuple(at.stop - at.start for _, at in runs),
-    )
+        if plain[first] or form.rescaled:
+            errors = _rescaled(errors, at, layout, known, known.correlations[first], values)
+        runs.append(errors)
+        sizes.append(at.stop - at.start)
+    return tuple(runs), tuple(sizes)
+
+
+def _chain(forms: Sequence[ErrorCorrelation], values: Values) -> Chain | None:
+    """The correlation of fleets that are each independent, or correlated from age to age."""
+    links = [
+        name
+        for form in forms
+        for name in ((None, *form.names) if form.kind == "ar" else (None,) * form.size)
+    ]
+    if not any(links):
+        return None
+    chains = np.cumsum([name is None for name in links])
+    linked = np.equal.outer(chains, chains)
+    return Chain(np.tril(linked).astype(float) @ -jnp.log(values.stack(links, 1.0)), linked)
 
 
 def _own(form: ErrorCorrelation, sd: Vector, known: KnownErrors, values: Values) -> FleetErrors:
@@ -121,13 +136,9 @@ def _rescaled(
 
 def correlation(form: ErrorCorrelation, values: Values) -> Matrix:
     """Between the ages of one fleet's errors."""
+    if form.kind != "unstructured":
+        return correlation_matrix(_chain([form], values), form.size)
     size, parameters = form.size, values.stack(form.names)
-    if form.kind == "independent":
-        return jnp.eye(size)
-    if form.kind == "ar":
-        place = jnp.cumsum(jnp.append(0.0, -jnp.log(parameters)))
-        order = np.sign(np.subtract.outer(np.arange(size), np.arange(size)))
-        return jnp.exp(-order * (place[:, None] - place[None, :]))
     # Any partial correlations between -1 and 1 make a valid matrix (Lewandowski et al. 2009).
     partial = jnp.zeros((size, size)).at[np.tril_indices(size, -1)].set(parameters)
     left = jnp.cumprod(jnp.sqrt(1 - partial**2), axis=1)

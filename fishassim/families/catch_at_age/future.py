@@ -21,8 +21,8 @@ from fishassim.families.structured import (
     structured_start,
     with_recruits,
 )
+from fishassim.models.age_structure import BY_FLEET, AgeStructure, Biology
 from fishassim.models.arrays import Leaf, Matrix, Scalar, Vector, covariance_root
-from fishassim.models.catch_at_age import BY_FLEET, AgeStructure, Biology
 from fishassim.models.recruitment import Recruitment
 
 # F at age keeps its pattern through a closure as if it were this small.

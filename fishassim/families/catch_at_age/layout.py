@@ -17,7 +17,7 @@ from fishassim.families.catch_at_age.settings import Assess, BiologySettings
 from fishassim.io.stocks.age_groups import format_group, label_members, parse_group
 from fishassim.io.stocks.stock import Stock
 from fishassim.limits import within_limit
-from fishassim.models.catch_at_age import AgeStructure, States
+from fishassim.models.age_structure import AgeStructure, States
 
 _CURVES = {
     "ricker": ("recruitment_alpha", "recruitment_beta"),

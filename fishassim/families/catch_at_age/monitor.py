@@ -16,8 +16,8 @@ from fishassim.families.monitor import Monitor, continued, last_seen
 from fishassim.families.structured import StructuredFuture
 from fishassim.inference.parameters import Values
 from fishassim.inference.problem import Problem
+from fishassim.models.age_structure import Biology
 from fishassim.models.arrays import Leaf, Scalar, Step, Vector
-from fishassim.models.catch_at_age import Biology
 from fishassim.models.linear_algebra import inverse_root
 from fishassim.models.state_space import Gaussian
 
@@ -86,18 +86,11 @@ def monitor(problem: Problem, extra: int, recent: NDArray) -> AgeMonitor:
     def as_last_seen(table: Leaf) -> NDArray:
         return continued(table, extra, last_seen(table, problem.observations))
 
-    def lengthened(names: tuple[tuple[str | None, ...], ...]) -> tuple[tuple[str | None, ...], ...]:
-        return names and (*names, *[(None,) * len(names[0])] * extra)
-
     longer = dataclasses.replace(
         problem,
         observations=continued(problem.observations, extra, np.nan),
         guessed_path=continued(problem.guessed_path, extra),
-        layout=layout._replace(
-            catch_multiplier=lengthened(layout.catch_multiplier),
-            sd_multiplier=lengthened(layout.sd_multiplier),
-            curve=layout.curve + layout.curve[-1:] * extra * (layout.recruitment == "constant"),
-        ),
+        layout=layout.lengthened(extra),
         biology=jax.tree.map(lambda t: continued(t, extra, recent @ t), problem.biology),
         known_errors=errors._replace(
             factor=as_last_seen(errors.factor),

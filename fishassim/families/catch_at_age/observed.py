@@ -13,7 +13,7 @@ from fishassim.io.stocks.age_groups import format_group
 from fishassim.io.stocks.stock import Fishery, Stock, Survey
 from fishassim.io.stocks.table import Supplied
 from fishassim.limits import within_limit
-from fishassim.models.catch_at_age import BY_FLEET, Biology, Fleet
+from fishassim.models.age_structure import BY_FLEET, Biology, Fleet
 from fishassim.models.fleet_errors import EDGE
 
 PARTS, TAGS = "partial index", "recaptures + 1"

@@ -1,8 +1,16 @@
 """Which named parameter goes where in the catch-at-age model."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar, cast
 
 Names = tuple[str | None, ...]
+_Item = TypeVar("_Item")
+# The parts of a layout that hold names, in the order in which parameters of one family are listed.
+_NAMING = (
+    *("catchability", "power", "observation_sd", "catch_multiplier", "process_sd", "curve"),
+    *("separable", "fields", "correlations", "steps", "sd_multiplier", "variance_power"),
+    "period_ratio",
+)
 
 
 class ErrorCorrelation(NamedTuple):
@@ -22,6 +30,11 @@ class ErrorCorrelation(NamedTuple):
     likelihood: str = "lognormal"
     own: Names = ()
     rescaled: bool = False
+
+    @property
+    def plain(self) -> bool:
+        """Whether it can be treated together with like neighbours."""
+        return self.likelihood == "lognormal" and self.kind != "unstructured"
 
 
 class FieldLayout(NamedTuple):
@@ -68,31 +81,43 @@ class AgeLayout(NamedTuple):
     period_ratio: Names = ()
 
     def renamed(self, leaders: dict[str, str]) -> "AgeLayout":
-        layout = _renamed(self, leaders)
-        assert isinstance(layout, AgeLayout)
-        return layout
+        return self._mapped(lambda name: leaders.get(name, name))
+
+    def untied(self) -> tuple["AgeLayout", dict[str, str]]:
+        """The layout with a numbered name for every place, and the name that each had."""
+        sources: dict[str, str] = {}
+
+        def numbered(name: str) -> str:
+            sources[number := str(len(sources))] = name
+            return number
+
+        return self._mapped(numbered), sources
+
+    def lengthened(self, extra: int) -> "AgeLayout":
+        """With more years, which are not scaled."""
+
+        def rows(names: tuple[Names, ...]) -> tuple[Names, ...]:
+            return names and (*names, *[(None,) * len(names[0])] * extra)
+
+        return self._replace(
+            catch_multiplier=rows(self.catch_multiplier),
+            sd_multiplier=rows(self.sd_multiplier),
+            curve=self.curve + self.curve[-1:] * extra * (self.recruitment == "constant"),
+        )
 
     @property
     def names(self) -> list[str]:
         """Every parameter, once."""
-        parts = [
-            (self.catchability, self.power, self.observation_sd, self.catch_multiplier),
-            (self.process_sd, self.curve, self.separable, self.fields),
-            [(block.names, block.own) for block in (*self.correlations, *self.steps)],
-            (self.sd_multiplier, self.variance_power, self.period_ratio),
-        ]
-        return list(dict.fromkeys(_flat(parts)))
+        return list(dict.fromkeys(self.untied()[1].values()))
 
+    def _mapped(self, rename: Callable[[str], str]) -> "AgeLayout":
+        def through(item: _Item) -> _Item:
+            if isinstance(item, str):
+                return cast(_Item, rename(item))
+            if isinstance(item, ErrorCorrelation):
+                return item._replace(names=through(item.names), own=through(item.own))
+            if isinstance(item, tuple):
+                return getattr(item, "_make", tuple)(map(through, item))
+            return item
 
-def _flat(item: object) -> list[str]:
-    if isinstance(item, tuple | list):
-        return [name for part in item for name in _flat(part)]
-    return [item] if isinstance(item, str) else []
-
-
-def _renamed(item: object, leaders: dict[str, str]) -> object:
-    if isinstance(item, str):
-        return leaders.get(item, item)
-    if not isinstance(item, tuple):
-        return item
-    return getattr(item, "_make", tuple)(_renamed(part, leaders) for part in item)
+        return self._replace(**{part: through(getattr(self, part)) for part in _NAMING})

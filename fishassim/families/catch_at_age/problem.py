@@ -11,15 +11,16 @@ import numpy as np
 from fishassim.families.catch_at_age.density import (
     AssessmentDensity,
     ImputingDensity,
-    laplace_with_gaps,
 )
 from fishassim.families.catch_at_age.errors import KnownErrors, errors_of
+from fishassim.families.catch_at_age.general import general_form
 from fishassim.families.catch_at_age.places import AgeLayout, ErrorCorrelation
 from fishassim.inference.parameters import Values
-from fishassim.inference.problem import LatentProblem, Outputs
+from fishassim.inference.problem import General, LatentProblem, Outputs
+from fishassim.models.age_structure import BY_FLEET, AgeStructure, Biology
 from fishassim.models.arrays import Key, Leaf, Matrix, Scalar, Series, Vector
 from fishassim.models.biology_field import Field
-from fishassim.models.catch_at_age import BY_FLEET, AgeStructure, Biology, CatchAtAgeModel
+from fishassim.models.catch_at_age import CatchAtAgeModel
 from fishassim.models.recruitment import (
     BevertonHolt,
     ConstantRecruitment,
@@ -46,6 +47,7 @@ class CatchAtAgeProblem(LatentProblem):
             after its fleet's last value it lies, if any; NaN elsewhere.
         field_years: for each field, how many years its table has.
         fleet_names: those of the catch fleets, if there are several.
+        real_years: how many of the years are not padding, if any may be.
     """
 
     structure: AgeStructure = eqx.field(static=True)
@@ -58,6 +60,7 @@ class CatchAtAgeProblem(LatentProblem):
     gap_lags: Leaf
     field_years: Leaf
     fleet_names: tuple[str, ...] = eqx.field(static=True)
+    real_years: Leaf | None = None
 
     starts = 1
 
@@ -87,16 +90,21 @@ class CatchAtAgeProblem(LatentProblem):
     def density_at(self, values: Values) -> AssessmentDensity:
         model = self.model(values)
         errors, sizes = errors_of(model, self.layout, self.known_errors, values)
+        years = None if self.real_years is None else jnp.asarray(self.real_years)
         return AssessmentDensity(
-            model, self.observed, self.first_weight, errors=errors, sizes=sizes
+            model, self.observed, self.first_weight, errors=errors, sizes=sizes, years=years
         )
 
-    def objective(self, position: Vector, path: Series) -> tuple[Scalar, Vector, Series | None]:
-        if not any(self.layout.variance_power):
-            return super().objective(position, path)
-        marginal = laplace_with_gaps(self._imputing, position, path)
-        log_prior, slope = jax.value_and_grad(self.parameters.log_prior)(position)
-        return marginal.value - log_prior, marginal.gradient - slope, marginal.mode.path
+    def marginal_density(self, position: Vector) -> AssessmentDensity:
+        imputes = any(self.layout.variance_power)
+        return (
+            self._imputing(position)
+            if imputes
+            else self.density_at(self.parameters.values(position))
+        )
+
+    def general(self) -> General:
+        return general_form(self)
 
     def _imputing(self, position: Vector) -> ImputingDensity:
         """A fleet that is cut short loses the gaps of the years that went."""

@@ -7,7 +7,7 @@ from fishassim.errors import InputError
 from fishassim.families.catch_at_age.places import AgeLayout, Names
 from fishassim.families.priors import Slot, family, lognormal
 from fishassim.inference.parameters import CORRELATION, REAL, UNIT, Domain
-from fishassim.models.catch_at_age import AgeStructure
+from fishassim.models.age_structure import AgeStructure
 
 Default = tuple[Slot, float]
 # 95% between 0.04 and 1.9. It keeps a standard deviation off zero, where no data can place it.

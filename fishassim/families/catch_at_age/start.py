@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from fishassim.families.catch_at_age.observed import field_table, single_fleets
 from fishassim.io.stocks.stock import Stock
-from fishassim.models.catch_at_age import AgeStructure
+from fishassim.models.age_structure import AgeStructure
 
 
 def cohort_analysis(stock: Stock, structure: AgeStructure) -> tuple[NDArray, NDArray]:
