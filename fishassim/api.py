@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 
 from fishassim.errors import InputError, suggest
 from fishassim.fitting.request import prepare
+from fishassim.fitting.waiting import Progress, result_is_ready
 from fishassim.io.runs import run_folder
+from fishassim.report.drawing_process import reporting
 from fishassim.settings.checks import CHECKS, CheckSettings
 from fishassim.settings.evaluation import EvaluateSettings
 from fishassim.settings.forecast import ForecastSettings
@@ -29,7 +31,6 @@ if TYPE_CHECKING:
     from fishassim.models import Estimator
 
 Folder = str | Path
-Progress = Callable[[int, int], None]
 # A user's own model class or function, which no run folder stores.
 Own = Callable[..., object]
 
@@ -61,6 +62,7 @@ def _fit(
         from fishassim.fitting.estimation import estimate
 
         fit = estimate(request, int(seed), progress)
+    result_is_ready(fit)
     if out is not None:
         run_folder.keep_result(fit._write, Path(out), force)
     return fit
@@ -207,12 +209,10 @@ def _as_fit(run: "Fit | Folder", model: Own | None = None) -> "Fit":
 
 
 def _add_to_run(run: "Fit | Folder", fit: "Fit", addition: "Checklist | Forecast | Msy") -> None:
+    result_is_ready(addition)
     if isinstance(run, str | Path):
-        from fishassim.report.page import write_report
-
-        with run_folder.adding(Path(run)) as scratch:
+        with run_folder.adding(Path(run)) as scratch, reporting(fit, scratch / "report.html"):
             addition.write(scratch)
-            write_report(fit, scratch / "report.html")
 
 
 def check(
@@ -324,6 +324,7 @@ def evaluate(
     evaluation = run_evaluation(
         fit, chosen, int(seed), store, cluster if scheduler or workers else None, progress
     )
+    result_is_ready(evaluation)
     if store is not None:
         run_folder.keep_result(evaluation._write, store.parent, force)
         shutil.rmtree(store, ignore_errors=True)
@@ -359,6 +360,7 @@ def compare(
     from fishassim.comparison.study import run_study
 
     comparison = run_study(study, int(seed), own or {}, progress)
+    result_is_ready(comparison)
     if out is not None:
         run_folder.keep_result(comparison._write, Path(out), force)
     return comparison

@@ -8,7 +8,7 @@ import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeVar, cast
 
 # XLA dispatches each operation of a loop body apart unless the body touches fewer bytes than
 # this. Our loops are long and their matrices tiny, so compiling them whole is 2-5 times faster.
@@ -83,8 +83,15 @@ def begin_command() -> None:
     """Take the liberties that only a process of our own allows."""
     global command_began
     command_began = time.time()
+    # Our matrices are small, and idle BLAS threads would spin on the core that other work needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     collect_garbage_rarely()
     atexit.register(gc.freeze)  # Or Python searches every object for garbage as it exits.
+
+
+def do_without(package: str) -> None:
+    """Make a package look absent to this process."""
+    cast(dict[str, object], sys.modules).setdefault(package, None)
 
 
 def collect_garbage_rarely() -> None:

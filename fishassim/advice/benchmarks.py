@@ -1,16 +1,18 @@
 """The reference points that a forecast goes by: the user's, or else the simulated ones."""
 
 import itertools
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from fishassim.advice.spawners import spawner_quantity, yearly_estimates
-from fishassim.families.future import History
 from fishassim.fitting.fit import Fit
 from fishassim.settings.forecast import ForecastSettings
+
+if TYPE_CHECKING:
+    from fishassim.families.future import History
 
 SETTINGS = {
     "Blim": "blim",
@@ -51,7 +53,7 @@ class Benchmarks(NamedTuple):
 
 
 def benchmarks(
-    fit: Fit, settings: ForecastSettings, history: History, equilibria: pd.DataFrame
+    fit: Fit, settings: ForecastSettings, history: "History", equilibria: pd.DataFrame
 ) -> Benchmarks:
     simulated = {} if fit.msy is None else fit.msy.estimates
     found = {name: (simulated[name], "from msy") for name in SETTINGS if name in simulated}

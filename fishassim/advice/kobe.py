@@ -1,15 +1,17 @@
 """The Kobe II table: the chances of each state of the stock, by constant catch and year."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from fishassim.advice.projection import Projection
-from fishassim.advice.targets import UNCHANGED, Aim, follow
 from fishassim.fitting.fit import Fit
 from fishassim.io.runs.stored_draws import flat_draws
 from fishassim.settings.forecast import ForecastSettings
+
+if TYPE_CHECKING:
+    from fishassim.advice.targets import Aim
 
 KOBE_TITLE = "Kobe II: % chance of F at most Fmsy and B at least Bmsy, under a constant catch"
 _SHARES_OF_LAST_CATCH = (0.0, 0.6, 0.8, 1.0, 1.2, 1.4)
@@ -18,9 +20,13 @@ _MOST_DRAWS = 1000
 
 
 def kobe_table(
-    fit: Fit, settings: ForecastSettings, before: Mapping[int, Aim], advice_year: int, seed: int
+    fit: Fit, settings: ForecastSettings, before: Mapping[int, "Aim"], advice_year: int, seed: int
 ) -> pd.DataFrame | None:
     """None for a model without its own Bmsy and Fmsy. Biomass is that left by the year's catch."""
+    # The report needs this module, but no JAX.
+    from fishassim.advice.projection import Projection
+    from fishassim.advice.targets import UNCHANGED, follow
+
     if "MSY" not in fit.posterior["posterior"]:
         return None
     last = float(fit.summary[fit.summary.quantity == "catch"].estimate.iloc[-1])

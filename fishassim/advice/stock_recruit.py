@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.optimize.elementwise
 from numpy.typing import NDArray
 
 
@@ -56,6 +55,8 @@ def ricker(spawners: NDArray, recruits: NDArray) -> Curves:
 
 def beverton_holt(spawners: NDArray, recruits: NDArray) -> Curves:
     """The search runs from all but a straight line to all but a constant."""
+    from scipy.optimize.elementwise import find_minimum  # Slow to import, and seldom needed.
+
     top, survival = spawners.max(axis=1), np.log(recruits / spawners)
     shares, every = spawners / top[:, None], np.arange(len(spawners))
 
@@ -65,9 +66,7 @@ def beverton_holt(spawners: NDArray, recruits: NDArray) -> Curves:
     grid = np.linspace(-8.0, 10.0, 25)
     coarse = grid[np.argmin([misfit(np.full(len(top), bend), every) for bend in grid], axis=0)]
     bracket = (coarse - 0.75, coarse, coarse + 0.75)
-    found = scipy.optimize.elementwise.find_minimum(
-        misfit, bracket, args=(every,), tolerances={"xatol": 1e-5}
-    )
+    found = find_minimum(misfit, bracket, args=(every,), tolerances={"xatol": 1e-5})
     bend = np.where(found.success, found.x, coarse)
     return _scaled(spawners, recruits, saturation=np.where(bend > grid[0], np.exp(bend) / top, 0))
 

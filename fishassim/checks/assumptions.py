@@ -4,14 +4,13 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from fishassim.checks.checklist import AS_FITTED
 from fishassim.checks.refits import Finding, Refitter, graded
 from fishassim.errors import InputError
 from fishassim.families.request import Request
 from fishassim.fitting.estimation import estimate
 from fishassim.fitting.fit import Fit
 from fishassim.fitting.results import BOUNDS
-
-AS_FITTED = "as fitted"
 
 
 def assumptions(refitter: Refitter) -> Finding:

@@ -7,6 +7,9 @@ import pandas as pd
 
 from fishassim.io.runs import run_folder, stored
 
+# The first row of the check `assumptions`.
+AS_FITTED = "as fitted"
+
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Checklist:

@@ -1,12 +1,24 @@
 """The command line. Exit status: 0 done, 2 bad input, 3 finished but not trustworthy."""
 
+import contextlib
 import sys
 
 from fishassim import runtime
+from fishassim.report import drawing_process
+
+_ON_ONE_FIT = ("observe", "calibrate", "assess", "check", "forecast", "msy")
 
 
 def main() -> None:
     runtime.begin_command()
+    on_one_fit = "".join(sys.argv[1:2]) in _ON_ONE_FIT
+    if on_one_fit:
+        runtime.do_without("dask")  # Or xarray would load it and its scheduler, if installed.
+    with drawing_process.running() if on_one_fit else contextlib.nullcontext():
+        _run()
+
+
+def _run() -> None:
     from fishassim.cli.commands import app
     from fishassim.errors import InputError
 

@@ -8,6 +8,7 @@ import typer
 import fishassim
 from fishassim.cli.terminal import finish, listing, progress_bar
 from fishassim.errors import InputError
+from fishassim.fitting.waiting import on_result
 
 app = typer.Typer(
     add_completion=False,
@@ -88,10 +89,12 @@ def observe(
     force: Force = False,
 ) -> None:
     """Run an observer or filter at given parameters."""
-    fit = fishassim.observe(
-        _one_or_all(source), settings=_fit_settings(settings, set_), seed=seed, out=out, force=force
-    )
-    finish(fit, out, fit.converged)
+    with progress_bar("Observing"):
+        chosen = _fit_settings(settings, set_)
+        fit = fishassim.observe(
+            _one_or_all(source), settings=chosen, seed=seed, out=out, force=force
+        )
+    finish(out, fit.converged)
 
 
 @app.command()
@@ -113,7 +116,7 @@ def calibrate(
             force=force,
             progress=bar,
         )
-    finish(fit, out, fit.converged)
+    finish(out, fit.converged)
 
 
 @app.command()
@@ -145,7 +148,7 @@ def assess(
             force=force,
             progress=bar,
         )
-    finish(fit, out, fit.converged)
+    finish(out, fit.converged)
 
 
 @app.command()
@@ -166,7 +169,7 @@ def check(
         checks = fishassim.check(
             run, only=only, settings=_settings(settings, set_), seed=seed, progress=bar
         )
-    finish(checks, run, not checks.failed)
+    finish(run, not checks.failed)
 
 
 @app.command()
@@ -174,14 +177,15 @@ def msy(run: Run, settings: Settings = None, set_: Set = None, seed: Seed = 0) -
     """Fmsy, Fp.05, Flim and MSY Btrigger, by long-term simulation."""
     with progress_bar("Simulating"):
         points = fishassim.msy(run, settings=_settings(settings, set_), seed=seed)
-    finish(points, run, points.trusted)
+    finish(run, points.trusted)
 
 
 @app.command()
 def forecast(run: Run, settings: Settings = None, set_: Set = None, seed: Seed = 0) -> None:
     """Reference points and catch options."""
-    advice = fishassim.forecast(run, settings=_settings(settings, set_), seed=seed)
-    finish(advice, run, advice.trusted)
+    with progress_bar("Forecasting"):
+        advice = fishassim.forecast(run, settings=_settings(settings, set_), seed=seed)
+    finish(run, advice.trusted)
 
 
 @app.command()
@@ -207,7 +211,7 @@ def evaluate(
             workers=workers,
             progress=bar,
         )
-    finish(evaluation, out, evaluation.trusted)
+    finish(out, evaluation.trusted)
 
 
 @app.command()
@@ -233,7 +237,7 @@ def compare(
             "Give a scenario and --out, as in `fishassim compare noisy-catch --out RUN`, or --list."
         )
     with progress_bar("Comparing") as bar:
-        result = fishassim.compare(
+        fishassim.compare(
             scenario,
             settings=_settings(settings, set_),
             seed=seed,
@@ -241,7 +245,7 @@ def compare(
             force=force,
             progress=bar,
         )
-    finish(result, out, True)
+    finish(out, True)
 
 
 @app.command()
@@ -253,6 +257,7 @@ def batch(
 ) -> None:
     """Run many jobs on Dask. A rerun does only what is missing."""
     with progress_bar("Running jobs") as bar:
+        on_result.set(None)  # Each job's is in its folder.
         jobs = fishassim.batch(
             plan, out, scheduler=scheduler, workers=workers, progress=bar
         ).drop_duplicates("job")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import typer
 
-from fishassim.fitting.waiting import Pace, Progress, in_words
+from fishassim.fitting.waiting import Pace, Progress, in_words, on_result
 
 _LOG_SECONDS = 60.0
 
@@ -36,12 +36,7 @@ def _progress_lines(label: str) -> Iterator[Progress]:
 
 
 @contextlib.contextmanager
-def progress_bar(label: str) -> Iterator[Progress]:
-    """A bar on a terminal, and occasional lines in a log."""
-    if not sys.stderr.isatty():
-        with _progress_lines(label) as report:
-            yield report
-        return
+def _bar(label: str) -> Iterator[Progress]:
     from rich.console import Console
     from rich.progress import Progress as Bar
     from rich.progress import TimeElapsedColumn
@@ -56,8 +51,21 @@ def progress_bar(label: str) -> Iterator[Progress]:
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
-def finish(result: object, run: Path, trustworthy: bool) -> None:
-    print(result)
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Progress]:
+    """A bar on a terminal, or occasional lines in a log, and then the result in their place."""
+    with contextlib.ExitStack() as showing:
+
+        def show(result: object) -> None:
+            showing.close()
+            with contextlib.suppress(OSError):  # A closed pipe must not keep it from being saved.
+                print(result, flush=True)
+
+        showing.callback(on_result.reset, on_result.set(show))
+        yield showing.enter_context((_bar if sys.stderr.isatty() else _progress_lines)(label))
+
+
+def finish(run: Path, trustworthy: bool) -> None:
     print(f"\nReport: {run / 'report.html'}")
     if not trustworthy:
         print("The results are written, but should not be trusted: see above.", file=sys.stderr)

@@ -143,8 +143,12 @@ class Fit:
             self._write(scratch)
 
     def _write(self, scratch: Path) -> None:
-        from fishassim.report.page import write_report
+        from fishassim.report.drawing_process import reporting
 
+        with reporting(self, scratch / "report.html"):
+            self._write_results(scratch)
+
+    def _write_results(self, scratch: Path) -> None:
         for name in TABLES:
             stored.write_csv(getattr(self, name), scratch / f"{name}.csv")
         # Through memory, since HDF5 turns a full disk into a crash rather than an error.
@@ -158,7 +162,6 @@ class Fit:
             {} if self.nll is None else {"nll": self.nll}
         )
         run_folder.write_record(scratch, record)
-        write_report(self, scratch / "report.html")
 
 
 def read_fit(folder: Path, record: Record) -> Fit:

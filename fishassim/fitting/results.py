@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from fishassim import moved
 from fishassim.families.case import Case
-from fishassim.families.priors import prior_text
 from fishassim.families.request import AnyRequest
 from fishassim.fitting.fit import NOT_STORED
 from fishassim.io.runs.run_folder import Record, plain
@@ -102,6 +101,8 @@ def scalars(outputs: Mapping[str, NDArray]) -> dict[str, NDArray]:
 
 def stored_settings(case: Case) -> Record:
     """The settings as JSON and TOML can hold them."""
+    from fishassim.families.priors import prior_text  # The report needs this module, but no JAX.
+
     settings = case.settings.model_copy(update={"priors": {}}).model_dump(exclude_none=True)
     settings["priors"] = {
         k: v if isinstance(v, float) else prior_text(v) for k, v in case.settings.priors.items()

@@ -1,13 +1,20 @@
-"""Telling the user when a fit will take long."""
+"""Telling the user when a fit will take long, and the result before its report is drawn."""
 
 import logging
 import time
 from collections.abc import Callable
+from contextvars import ContextVar
 
 Progress = Callable[[int, int], None]
 LONG_SECONDS = 60.0
 # The first reports still carry the time that it took to compile.
 _SETTLING_SECONDS = 5.0
+on_result: ContextVar[Callable[[object], None] | None] = ContextVar("on_result", default=None)
+
+
+def result_is_ready(result: object) -> None:
+    if (show := on_result.get()) is not None:
+        show(result)
 
 
 def in_words(seconds: float) -> str:

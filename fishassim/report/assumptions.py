@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fishassim.checks.assumptions import AS_FITTED
+from fishassim.checks.checklist import AS_FITTED
 from fishassim.fitting.fit import Fit
 from fishassim.report.canvas import BLUE, GREY, RED, label, literal, panels, plot
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from fishassim.fitting.fit import NOT_STORED, Fit
 from fishassim.io.runs.run_folder import Record
 from fishassim.report import advice, answers, headline, own_quantities, plots
-from fishassim.report.sections import Section, cells, figure, toml, write_page
+from fishassim.report.sections import Section, cells, figure, page, toml, write_page
 
 if TYPE_CHECKING:
     from fishassim.comparison.result import Comparison
@@ -79,11 +79,14 @@ def _settings(fit: Fit) -> list[Section]:
 
 
 def write_report(fit: Fit, path: Path) -> None:
+    path.write_text(report(fit), encoding="utf-8")
+
+
+def report(fit: Fit) -> str:
     warnings = answers.all_warnings(fit)
     leading = figure(plots.summary, fit)
     leading += [{"title": "Warnings", "warnings": warnings}] * bool(warnings)
-    write_page(
-        path,
+    return page(
         title=fit.data.name,
         subtitle=(
             f"fishassim {fit.command}, {fit.settings['model']} model."

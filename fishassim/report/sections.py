@@ -5,20 +5,26 @@ import functools
 import io
 import re
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import jinja2
 import matplotlib
 import pandas as pd
 import tomli_w
+from matplotlib.figure import Figure
 
 from fishassim import __version__
 from fishassim.io.runs.run_folder import Record
-from fishassim.report.canvas import Plot, Result
+from fishassim.report import drawing_process
+from fishassim.report.canvas import Plot, Result, band, label, panels
 from fishassim.report.headline import number
 
 # A "title", and any of "caption", "checks", "image" with its "table", "tables", "items", "text".
+# A figure is a "drawing" that waits, with its "size", until the page is made.
 Section = Record
+# A failed fit can give numbers that no axis holds. Its results must still be written.
+_UNDRAWABLE = (ValueError, ArithmeticError, LookupError)
 
 
 @functools.cache
@@ -29,9 +35,24 @@ def _template() -> jinja2.Template:
     )
 
 
-def write_page(path: Path, **parts: object) -> None:
+def page(**parts: object) -> str:
     """`leading` sections stand before the list of contents, and `sections` after it."""
-    path.write_text(_template().render(version=__version__, **parts), encoding="utf-8")
+    waiting = [
+        section
+        for part in (parts.get("leading"), parts.get("sections"))
+        if isinstance(part, list)
+        for section in part
+        if "drawing" in section
+    ]
+    waiting.sort(key=lambda section: -section["size"])
+    drawn = drawing_process.side_by_side([section.pop("drawing") for section in waiting])
+    for section, more in zip(waiting, drawn, strict=True):
+        section.update(more)
+    return _template().render(version=__version__, **parts)
+
+
+def write_page(path: Path, **parts: object) -> None:
+    path.write_text(page(**parts), encoding="utf-8")
 
 
 def _rounded(text: str) -> str:
@@ -61,16 +82,27 @@ def cells(table: pd.DataFrame, title: str = "", marked: object = None) -> Record
 def figure(plot: Plot[Result], result: Result, otherwise: str = "") -> list[Section]:
     """The plot's section, or none if it has nothing to show and nothing is to be said of that."""
     try:
-        return _drawn(plot, result, otherwise)
-    except (ValueError, ArithmeticError, LookupError) as error:
-        # A failed fit can give numbers that no axis holds. Its results must still be written.
-        return [{"title": plot.title, "caption": f"This figure could not be drawn: {error!r}"}]
-
-
-def _drawn(plot: Plot[Result], result: Result, otherwise: str) -> list[Section]:
-    table = plot.table(result)
+        table = plot.table(result)
+    except _UNDRAWABLE as error:
+        return [{"title": plot.title} | _excuse(error)]
     if table is None:
         return [{"title": plot.title, "caption": otherwise}] if otherwise else []
+    drawing = functools.partial(_drawn, plot, result, table)
+    return [{"title": plot.title, "caption": plot.caption, "drawing": drawing, "size": len(table)}]
+
+
+def _excuse(error: Exception) -> Section:
+    return {"caption": f"This figure could not be drawn: {error!r}"}
+
+
+def _drawn(plot: Plot[Result], result: Result, table: pd.DataFrame) -> Section:
+    try:
+        return {"image": _encoded(lambda: plot.draw(result, table)), "table": cells(table)}
+    except _UNDRAWABLE as error:
+        return _excuse(error)
+
+
+def _encoded(draw: Callable[[], Figure]) -> str:
     image = io.BytesIO()
     with (
         matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "fishassim"}),
@@ -79,9 +111,17 @@ def _drawn(plot: Plot[Result], result: Result, otherwise: str) -> list[Section]:
         # The browser draws the text, in its own fonts.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         metadata = dict.fromkeys(["Date", "Creator", "Format", "Type"])
-        plot.draw(result, table).savefig(image, format="svg", metadata=metadata)
-    encoded = base64.b64encode(image.getvalue()).decode()
-    return [{"title": plot.title, "caption": plot.caption, "image": encoded, "table": cells(table)}]
+        draw().savefig(image, format="svg", metadata=metadata)
+    return base64.b64encode(image.getvalue()).decode()
+
+
+def warm_up() -> None:
+    """Load the template, the fonts and all else that a first page would wait for."""
+    _template()
+    figure, (panel,) = panels(1)
+    band(panel, pd.DataFrame(dict.fromkeys(["year", "estimate", "lower", "upper"], [1.0, 2.0])))
+    label(panel, "title", "unit")
+    _encoded(lambda: figure)
 
 
 def toml(settings: Record) -> str:
