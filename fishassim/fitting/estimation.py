@@ -232,6 +232,7 @@ def _sampled(
         "target_accept": chains.target_accept,
         "r_hat": chains.health[0],
         "ess_bulk": chains.health[1],
+        "ess_tail": chains.tails.min(),
         "gradients_per_draw": flat["n_steps"].mean(),
     } | ({"exact_acceptance": flat["exact_accepted"].mean()} if "exact_accepted" in flat else {})
     if sampler["kernel"] == "joint" and not case.traits.joint_sampler:
@@ -239,9 +240,8 @@ def _sampled(
             "The linearised model was a poor guide here, so the slower joint sampler took over."
             " Both are exact."
         )
-    faults = verdicts.chain_faults(case, chains) + verdicts.rival_faults(
-        case, modes, flat["position"]
-    )
+    faults = verdicts.chain_faults(case, chains) or verdicts.status_faults(by_chain)
+    faults += verdicts.rival_faults(case, modes, flat["position"])
     return _Outcome(
         table,
         intervals,

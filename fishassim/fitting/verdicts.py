@@ -1,6 +1,7 @@
 """Whether a fit can be trusted, and what to do about it where it cannot."""
 
 import itertools
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,9 @@ from numpy.typing import NDArray
 from fishassim.errors import listed
 from fishassim.families.case import Case
 from fishassim.families.priors import family
+from fishassim.fitting.results import STOCK_SIZES
 from fishassim.inference.mode import Mode
-from fishassim.inference.sampling import MAX_R_HAT, MIN_ESS, Chains
+from fishassim.inference.sampling import MAX_R_HAT, MIN_ESS, Chains, ess_and_r_hat, tail_ess
 
 # A posterior that has hardly moved, and keeps this share of its prior's spread, has learnt little.
 UNINFORMED = 0.8
@@ -33,6 +35,11 @@ def chain_faults(case: Case, chains: Chains) -> list[str]:
         faults.append(
             f"There are only {ess:.0f} effective draws of {worst}, under {MIN_ESS}. Raise draws."
         )
+    elif chains.tails.min() < MIN_ESS:
+        faults.append(
+            f"There are only {chains.tails.min():.0f} effective draws in the tails of"
+            f" {names[int(chains.tails.argmin())]}, under {MIN_ESS}. Raise draws."
+        )
     if chains.divergences:
         faults.append(
             f"{chains.divergences} transitions diverged, so the chains may have missed part of the"
@@ -40,6 +47,19 @@ def chain_faults(case: Case, chains: Chains) -> list[str]:
             f" {case.traits.divergence_cure}".rstrip()
         )
     return faults
+
+
+def status_faults(by_chain: Mapping[str, NDArray]) -> list[str]:
+    """Advice rests on the last year's stock and F, which may mix worse than any parameter."""
+    size = next((name for name in STOCK_SIZES if name in by_chain), "")
+    for name in [name for name in (size, "fbar") if name in by_chain]:
+        last = by_chain[name][:, :, -1:]
+        if (ess := min(ess_and_r_hat(last)[0][0], tail_ess(last)[0])) < MIN_ESS:
+            return [
+                f"There are only {ess:.0f} effective draws of the last year's {name}, or of its"
+                f" tails, under {MIN_ESS}. Raise draws."
+            ]
+    return []
 
 
 def mode_findings(case: Case, mode: Mode, natural: NDArray) -> tuple[list[str], list[str]]:

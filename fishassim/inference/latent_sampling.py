@@ -6,9 +6,10 @@ posterior is nearly a product, and free of the funnels that variances make. Two 
 """
 
 import dataclasses
-from typing import NamedTuple, TypeVar
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -18,15 +19,17 @@ from numpyro.infer.hmc import HMCState
 
 from fishassim import runtime, traces
 from fishassim.filters.banded import BandedFactor
-from fishassim.filters.laplace import on_newest
+from fishassim.inference.linearised import Conditional, Tangent, tangent_at
 from fishassim.inference.mode import Mode
 from fishassim.inference.problem import LatentProblem
+from fishassim.inference.rotation import Phase, adapted, chance_of, chosen, recorded, turned
 from fishassim.inference.sampling import (
     UNVISITED,
     Chains,
     Kernel,
     Progress,
     SamplerOptions,
+    gradient_at_centre,
     run_chains,
     sample_carefully,
 )
@@ -34,133 +37,22 @@ from fishassim.models.arrays import Key, Scalar, Series, Vector
 
 # Below this share of accepted proposals the joint kernel, dear as its draws are, does better.
 MIN_ACCEPTANCE = 0.25
-_Tree = TypeVar("_Tree")
-_Excess = tuple[Scalar, Series, Series]
-_Motion = tuple[Series, Series, _Excess]
-
-
-class Conditional(NamedTuple):
-    """The linearised model's states given the parameters, and its least cost."""
-
-    mean: Series
-    factor: BandedFactor
-    cost: Scalar
-
-
-class Tangent(eqx.Module):
-    """The slopes of the errors at the mode. Only weights and offsets move with the parameters."""
-
-    path: Series
-    process: Array
-    observation: Array
-
-    def quadratic(self, problem: LatentProblem, position: Vector) -> tuple[Scalar, Series, Array]:
-        """The cost at the mode's path, its gradient there, and Gauss-Newton's Hessian windows."""
-        density = problem.density(position)
-
-        def step_parts(
-            window: Series, process: Array, observation: Array, k: Array
-        ) -> tuple[Array, Array]:
-            moved = density.process_whitening(window[-2], k)(process)
-            seen = density.observation_whitening(window[-1], k)(observation)
-            return moved.T @ moved, seen.T @ seen
-
-        moved, seen = jax.vmap(step_parts)(
-            density.windows(self.path), self.process, self.observation, jnp.arange(len(self.path))
-        )
-        own = seen.at[0].add(jax.hessian(density.first_cost)(self.path[0]))
-        # The gradient is the exact one, since variances may move with the states.
-        return *jax.value_and_grad(density)(self.path), moved + on_newest(own, moved.shape[1])
-
-    def conditional(self, problem: LatentProblem, position: Vector) -> Conditional:
-        return self._solved(*self.quadratic(problem, position))
-
-    def _solved(self, cost: Scalar, gradient: Series, windows: Array) -> Conditional:
-        factor = BandedFactor.of(windows, self.path.shape[1])
-        pulled = factor.pull(gradient)
-        return Conditional(self.path - factor.colour(pulled), factor, cost - (pulled**2).sum() / 2)
-
-    def marginal(self, problem: LatentProblem, position: Vector) -> Scalar:
-        """-log p(data | parameters) of the linearised model, up to a constant.
-
-        Its gradient is that of the expected cost under the states' distribution, held fixed, so
-        nothing is differentiated through the factorisation.
-        """
-        cost, gradient, windows = parts = self.quadratic(problem, position)
-        mean, factor, least = self._solved(*jax.lax.stop_gradient(parts))
-        shift = mean - self.path
-        flat = problem.density(position).windows(shift).reshape(len(shift), -1)
-        moments = factor.window_covariances() + flat[:, :, None] * flat[:, None, :]
-        expected = cost + (gradient * shift).sum() + (moments * windows).sum() / 2
-        return least + factor.half_log_determinant() + (expected - jax.lax.stop_gradient(expected))
-
-    def path_of(
-        self, problem: LatentProblem, position: Vector, conditional: Conditional, noise: Series
-    ) -> Series:
-        """The path that standard normal noise stands for.
-
-        Each step also follows what the true dynamics add to the linearised ones, as far as the
-        later data allow. Without that, small process noise confines paths to a curved ridge. The
-        correction depends on earlier steps alone, so it leaves the Jacobian as it was.
-        """
-        density, (steps, size) = problem.density(position), self.path.shape
-        mean, (root, slope), _ = conditional
-        bases = density.windows(self.path)
-        errors = jax.vmap(density.process_error)(bases, jnp.arange(steps))
-
-        def advance(earlier: Series, inputs: tuple[Array, ...]) -> tuple[Series, Vector]:
-            k, base, error, process, root, slope, start = inputs
-            moved = density.process_error(base + jnp.pad(earlier, ((0, 1), (0, 0))), k)
-            missed = moved - error - process[:, :-size] @ earlier.ravel()
-            whitening = density.process_whitening(base[-2], k)
-            force = jax.linear_transpose(whitening.__call__, missed)(whitening(missed))[0]
-            current = start - slope @ earlier.ravel() - root @ (force @ root)
-            return jnp.concatenate([earlier[1:], current[None]]), current
-
-        shift = density.windows(mean - self.path)
-        starts = shift[:, -1] + jnp.matvec(slope, shift[:, :-1].reshape(steps, -1))
-        inputs = (
-            jnp.arange(steps),
-            bases,
-            errors,
-            self.process,
-            root,
-            slope,
-            starts + jnp.matvec(root, noise),
-        )
-        return self.path + jax.lax.scan(advance, jnp.zeros_like(bases[0, 1:]), inputs)[1]
-
-
-def _tangent_at(problem: LatentProblem, position: Vector, path: Series) -> Tangent:
-    density, steps = problem.density(position), jnp.arange(len(path))
-    process = jax.vmap(jax.jacfwd(density.process_error))(density.windows(path), steps)
-    observation = jax.vmap(jax.jacfwd(density.observation_error))(path, steps)
-    return Tangent(path, process.reshape(*path.shape, -1), observation)
-
-
-_tangent = runtime.jit_quickly(traces.kept(_tangent_at))
-
-
-class _Guide(NamedTuple):
-    """The model linearised anew, about the path that the first tangent expects at some parameters.
-
-    `level` is the cost under which those parameters were proposed, less this one's log volume.
-    """
-
-    tangent: Tangent
-    conditional: Conditional
-    level: Scalar
+_PATH_ACCEPTANCE = 0.8
+_tangent = runtime.jit_quickly(traces.kept(tangent_at))
 
 
 class _Carried(NamedTuple):
-    noise: Series
-    guide: _Guide
-    log_weight: Scalar
-    log_step: Scalar
+    """The model linearised at the chain's parameters, and the noise with its cost and path."""
+
+    tangent: Tangent
+    conditional: Conditional
+    noise: Phase
+    level: Scalar
+    step: Scalar
 
 
 class MarginalKernel(Kernel):
-    """NUTS on the parameters alone proposes, and the exact joint density accepts or refuses.
+    """The linearised likelihood moves the parameters, and the exact density accepts or refuses.
 
     Then the states move by Hamiltonian steps at fixed parameters. The linearised model only
     affects how often proposals are accepted: the draws are from the exact posterior.
@@ -170,82 +62,88 @@ class MarginalKernel(Kernel):
     tangent: Tangent
     tilt: NDArray
 
-    nearly_normal = True
+    dense_mass = False
+    first_step = 0.7
     least_efficiency = 0.03
 
     def potential(self, point: Vector) -> Scalar:
+        return self._potential_and_mean(point)[0]
+
+    def _potential_and_mean(self, point: Vector) -> tuple[Scalar, Series]:
         position = self.position(point)
-        value = self.tangent.marginal(self.problem, position) + self.tilt @ point
-        value -= self.problem.parameters.log_prior(position)
-        return jnp.where(jnp.isnan(value), jnp.inf, value)
+        value, mean = self.tangent.marginal_and_mean(self.problem, position)
+        return value + self.tilt @ point - self.problem.parameters.log_prior(position), mean
 
     def first(self, whitened: NDArray, random: np.random.Generator) -> tuple[NDArray, _Carried]:
         steps, size, width = self.tangent.process.shape
-        shapes = [(steps, size), (steps, size, size), (steps, size, width - size), ()]
-        mean, root, slope, cost = jax.device_put([np.zeros(shape) for shape in shapes])
-        blank = _Guide(self.tangent, Conditional(mean, BandedFactor(root, slope), cost), cost)
-        parts = (random.standard_normal((steps, size)), blank, np.array(-UNVISITED), np.log(0.3))
-        return whitened, _Carried(*jax.device_put(parts))
-
-    def _guide(self, point: Vector) -> _Guide:
-        """Catchability moves the whole path, further than slopes at the mode hold."""
-        position = self.position(point)
-        expected = self.tangent.conditional(self.problem, position)
-        tangent = _tangent_at(self.problem, position, expected.mean)
-        conditional = tangent.conditional(self.problem, position)
-        volumes = expected.factor.half_log_determinant() - conditional.factor.half_log_determinant()
-        return _Guide(tangent, conditional, expected.cost + volumes + self.tilt @ point)
-
-    def _excess(self, point: Vector, guide: _Guide, noise: Series) -> _Excess:
-        """The exact cost less the linearised one, its gradient in the noise, and the path."""
-        position = self.position(point)
-
-        def excess(noise: Series) -> tuple[Scalar, Series]:
-            path = guide.tangent.path_of(self.problem, position, guide.conditional, noise)
-            return self.problem.density(position)(path) - (noise**2).sum() / 2, path
-
-        (value, path), gradient = jax.value_and_grad(excess, has_aux=True)(noise)
-        return value - guide.level, gradient, path
-
-    def finish(
-        self, before: HMCState, after: HMCState, carried: _Carried, key: Key, warming: Array
-    ) -> tuple[HMCState, _Carried, dict[str, Array]]:
-        keys = jax.random.split(key, 4)
-        excess = jax.jit(lambda *arguments: self._excess(*arguments))  # Traced once for all uses.
-        proposed = self._guide(after.z)
-        log_ratio = -excess(after.z, proposed, carried.noise)[0] - carried.log_weight
-        accepted = jnp.log(jax.random.uniform(keys[0])) < log_ratio
-        (point, value, gradient), guide = _choose(
-            accepted,
-            ((after.z, after.potential_energy, after.z_grad), proposed),
-            ((before.z, before.potential_energy, before.z_grad), carried.guide),
+        path, zero = np.zeros((steps, size)), np.zeros(())
+        factor = BandedFactor(
+            *jax.device_put([np.zeros((steps, size, n)) for n in (size, width - size)])
         )
-        state = after._replace(z=point, potential_energy=value, z_grad=gradient)
+        noise = Phase(*jax.device_put([random.standard_normal(path.shape), path, zero, path, path]))
+        level, step = jax.device_put([np.array(UNVISITED), np.array(self.first_step)])
+        blank = Conditional(noise.besides, factor, noise.value)
+        return whitened, _Carried(self.tangent, blank, noise, level, step)
 
-        # The Gaussian part of the motion is a rotation, done exactly; only the excess kicks.
-        duration = jnp.pi / 2 * jax.random.uniform(keys[1], minval=0.7, maxval=1.3)
-        count = jnp.ceil(duration / jnp.exp(carried.log_step)).astype(int)
-        angle = duration / count
+    def _cost(
+        self, point: Vector, tangent: Tangent, conditional: Conditional, noise: Series
+    ) -> tuple[Scalar, Series]:
+        position = self.position(point)
+        path = tangent.path_of(self.problem, position, conditional, noise)
+        return self.problem.density(position)(path), path
 
-        def leap(_: Array, motion: _Motion) -> _Motion:
-            noise, momentum, (_, force, _) = motion
-            momentum = momentum - angle / 2 * force
-            cos, sin = jnp.cos(angle), jnp.sin(angle)
-            noise, momentum = cos * noise + sin * momentum, cos * momentum - sin * noise
-            there = excess(point, guide, noise)
-            return noise, momentum - angle / 2 * there[1], there
+    def transition(
+        self, before: HMCState, carried: _Carried, warmup: int, target: float
+    ) -> tuple[HMCState, _Carried, dict[str, Array]]:
+        keys = jax.random.split(jax.random.fold_in(before.rng_key, 0), 4)
+        size, luck = len(before.z), jax.random.uniform(keys[0], (2,))
+        pushes = jax.random.normal(keys[1], (size + carried.noise.point.size,))
+        cost = jax.jit(lambda *arguments: self._cost(*arguments))  # Traced once for both uses.
 
-        def energy(motion: _Motion) -> Scalar:
-            return motion[2][0] + (motion[0] ** 2 + motion[1] ** 2).sum() / 2
+        step, path = before.adapt_state.step_size, self.tangent.path
+        start = Phase(before.z, pushes[:size], before.potential_energy, before.z_grad, path)
+        end, count = turned(self._potential_and_mean, start, step, keys[2])
+        proposed = self._linearised(cost, end, carried)
+        rise = proposed.noise.value + proposed.level + end.kinetic
+        rise -= carried.noise.value + carried.level + start.kinetic
+        accepted = luck[0] < chance_of(rise)
+        now, carried = chosen(accepted, (end, proposed), (start, carried))
+        error = end.energy - start.energy
+        step = adapted(step, chance_of(error), target, before.i, warmup)
 
-        momentum = jax.random.normal(keys[2], carried.noise.shape)
-        start = (carried.noise, momentum, excess(point, guide, carried.noise))
-        end = jax.lax.fori_loop(0, count, leap, start)
-        chance = jnp.nan_to_num(jnp.exp(jnp.minimum(energy(start) - energy(end), 0.0)))
-        noise, _, (surplus, _, path) = _choose(jax.random.uniform(keys[3]) < chance, end, start)
-        log_step = carried.log_step + warming * (chance - 0.85) / jnp.sqrt(4.0 + before.i)
-        carried = _Carried(noise, guide, -surplus, jnp.clip(log_step, -4.0, 0.5))
-        return state, carried, {"path": path, "exact_accepted": accepted, "path_acceptance": chance}
+        noise = carried.noise._replace(momentum=pushes[size:].reshape(path.shape))
+        at_these = functools.partial(cost, now.point, carried.tangent, carried.conditional)
+        moved = turned(at_these, noise, carried.step, keys[3])[0]
+        chance = chance_of(moved.energy - noise.energy)
+        carried = carried._replace(
+            noise=chosen(luck[1] < chance, moved, noise),
+            step=adapted(carried.step, chance, _PATH_ACCEPTANCE, before.i, warmup),
+        )
+        extra = {
+            "path": carried.noise.besides,
+            "exact_accepted": accepted,
+            "path_acceptance": chance,
+        }
+        return recorded(before, now, error, count, step), carried, extra
+
+    def _linearised(
+        self, cost: Callable[..., tuple[Scalar, Series]], end: Phase, carried: _Carried
+    ) -> _Carried:
+        """Anew at a proposal, since catchability moves a path further than the mode's slopes hold.
+
+        `level` is what the exact potential has beyond the cost: the prior and the path's Jacobian.
+        """
+        position, noise = self.position(end.point), carried.noise
+        tangent = tangent_at(self.problem, position, end.besides)
+        conditional = tangent.conditional(self.problem, position)
+        (value, path), gradient = jax.value_and_grad(cost, 3, has_aux=True)(
+            end.point, tangent, conditional, noise.point
+        )
+        level = conditional.factor.half_log_determinant() - self.problem.parameters.log_prior(
+            position
+        )
+        noise = noise._replace(value=value, gradient=gradient, besides=path)
+        return _Carried(tangent, conditional, noise, level, carried.step)
 
 
 class JointKernel(Kernel):
@@ -277,14 +175,13 @@ class JointKernel(Kernel):
         return after, carried, {"path": self._path(after.z)[0]}
 
 
-def _choose(condition: Array, chosen: _Tree, otherwise: _Tree) -> _Tree:
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
-
-
-@runtime.jit_quickly
-@traces.kept
-def _slope_at_mode(kernel: MarginalKernel) -> Vector:
-    return jax.grad(kernel.potential)(jnp.zeros(len(kernel.centre)))
+def _matched(
+    problem: LatentProblem, mode: Mode, tangent: Tangent, options: SamplerOptions
+) -> MarginalKernel:
+    """With the tilt that gives the linearised model the Laplace approximation's mode."""
+    root, level = np.linalg.cholesky(mode.covariance), np.zeros(len(mode.position))
+    kernel = MarginalKernel(problem, mode.position, root, tangent, level)
+    return dataclasses.replace(kernel, tilt=-gradient_at_centre(kernel, options))
 
 
 def sample_latent(
@@ -298,11 +195,8 @@ def sample_latent(
 ) -> Chains:
     """The marginal kernel, or the joint one where that is asked for or the marginal one fails."""
     tangent = _tangent(problem, mode.position, mode.path)
-    whitening = (problem, mode.position, np.linalg.cholesky(mode.covariance))
     if not joint:
-        level = MarginalKernel(*whitening, tangent, np.zeros(len(mode.position)))
-        # The tilt gives the linearised model the same mode as the Laplace approximation.
-        kernel = MarginalKernel(*whitening, tangent, -np.asarray(_slope_at_mode(level)))
+        kernel = _matched(problem, mode, tangent, options)
         chains = run_chains(
             kernel,
             mode,
@@ -321,4 +215,5 @@ def sample_latent(
         # The joint kernel learns its own scales, and each of its draws is worth more.
         fewer = options.draws // 2 if options.max_draws > options.draws else options.draws
         options = dataclasses.replace(options, warmup=max(options.warmup, 150), draws=fewer)
-    return sample_carefully(JointKernel(*whitening, tangent), mode, options, seed, progress)
+    whole = JointKernel(problem, mode.position, np.linalg.cholesky(mode.covariance), tangent)
+    return sample_carefully(whole, mode, options, seed, progress)

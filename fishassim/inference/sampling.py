@@ -20,7 +20,6 @@ from numpyro.infer.util import ParamInfo
 from fishassim import runtime, traces
 from fishassim.inference.mode import Mode, evaluate
 from fishassim.inference.problem import DirectProblem, Outputs, Problem
-from fishassim.inference.rotation import rotating_transition
 from fishassim.models.arrays import Key, Scalar, Vector
 
 MAX_R_HAT, MIN_ESS = 1.01, 400
@@ -40,8 +39,7 @@ class Kernel(eqx.Module):
     root: NDArray
 
     dense_mass: ClassVar[bool] = True
-    # A kernel that is nearly standard normal rotates, with unit mass, and takes longer steps.
-    nearly_normal: ClassVar[bool] = False
+    first_step: ClassVar[float] = 0.3
     # With fewer effective draws per draw than this, sampling on is not worth it.
     least_efficiency: ClassVar[float] = 0.01
 
@@ -54,6 +52,13 @@ class Kernel(eqx.Module):
     def first(self, whitened: NDArray, random: np.random.Generator) -> tuple[NDArray, PyTree]:
         """A chain's first point, and whatever else it carries."""
         return whitened, ()
+
+    def transition(
+        self, before: HMCState, carried: PyTree, warmup: int, target: float
+    ) -> tuple[HMCState, PyTree, dict[str, Array]]:
+        after = _nuts(self, before.z, warmup, target, before.rng_key)[1](before)
+        key, other = jax.random.split(after.rng_key)
+        return self.finish(before, after._replace(rng_key=key), carried, other, before.i < warmup)
 
     def finish(
         self, before: HMCState, after: HMCState, carried: PyTree, key: Key, warming: Array
@@ -71,7 +76,7 @@ class DirectKernel(Kernel):
 
 @dataclasses.dataclass(frozen=True)
 class SamplerOptions:
-    """Sampling goes on, to at most `max_draws` a chain, while R-hat or ESS falls short."""
+    """Sampling goes on, to at most `max_draws` a chain, while R-hat or either ESS falls short."""
 
     chains: int = 4
     warmup: int = 500
@@ -96,6 +101,11 @@ class Chains:
         """Each parameter's bulk ESS and R-hat."""
         return ess_and_r_hat(self.records["position"])
 
+    @functools.cached_property
+    def tails(self) -> NDArray:
+        """Each parameter's tail ESS."""
+        return np.nan_to_num(tail_ess(self.records["position"]))
+
     @property
     def health(self) -> tuple[float, float]:
         """The largest R-hat and the smallest bulk ESS among the parameters."""
@@ -104,7 +114,7 @@ class Chains:
 
     @property
     def mixed(self) -> bool:
-        return self.health[0] <= MAX_R_HAT and self.health[1] >= MIN_ESS
+        return self.health[0] <= MAX_R_HAT and min(self.health[1], self.tails.min()) >= MIN_ESS
 
 
 def ess_and_r_hat(draws: NDArray) -> tuple[NDArray, NDArray]:
@@ -119,6 +129,14 @@ def ess_and_r_hat(draws: NDArray) -> tuple[NDArray, NDArray]:
         return array_stats.ess(by_quantity), r_hat
 
 
+def tail_ess(draws: NDArray) -> NDArray:
+    """The lesser ESS of the 5% and 95% quantiles, for draws of chains by draws by quantities."""
+    from arviz_stats.base import array_stats
+
+    with np.errstate(all="ignore"):
+        return array_stats.ess(np.moveaxis(draws, 2, 0), method="tail", prob=0.05)
+
+
 def _nuts(
     kernel: Kernel, point: Vector, warmup: int, target: float, key: Key
 ) -> tuple[HMCState, Callable[[HMCState], HMCState]]:
@@ -126,15 +144,13 @@ def _nuts(
     state = start(
         ParamInfo(point, jnp.asarray(UNVISITED, float), jnp.zeros_like(point)),
         warmup,
-        step_size=0.3,
+        step_size=kernel.first_step,
         dense_mass=kernel.dense_mass,
         target_accept_prob=target,
         trajectory_length=None,
         forward_mode_differentiation=getattr(kernel.problem, "forward_mode", False),
         rng_key=key,
     )
-    if kernel.nearly_normal:
-        return state, functools.partial(rotating_transition, kernel.potential, warmup, target)
     return state, step
 
 
@@ -152,17 +168,13 @@ def _advance(
     kernel: Kernel, carry: _Carry, count: int, warmup: int, target: float
 ) -> tuple[_Carry, Outputs]:
     """`count` iterations, at most a chunk. Records beyond `count` are zero."""
-    step = _nuts(kernel, carry[0].z, warmup, target, carry[0].rng_key)[1]
 
     @jax.jit
     def iterate(carry: _Carry) -> tuple[_Carry, Outputs]:
-        before, carried = carry
-        after = step(before)
-        key, other = jax.random.split(after.rng_key)
-        after = after._replace(rng_key=key)
-        state, carried, extra = kernel.finish(before, after, carried, other, before.i < warmup)
-        return (state, carried), extra | {
-            "position": kernel.position(state.z),
+        before = carry[0]
+        after, carried, extra = kernel.transition(*carry, warmup, target)
+        return (after, carried), extra | {
+            "position": kernel.position(after.z),
             "diverging": after.diverging,
             "energy": after.energy,
             "n_steps": after.num_steps,
@@ -177,6 +189,17 @@ def _advance(
     shapes = jax.eval_shape(iterate, carry)[1]
     blank = jax.tree.map(lambda s: jnp.zeros((_CHUNK, *s.shape), s.dtype), shapes)
     return jax.lax.fori_loop(0, count, store, (carry, blank))
+
+
+def gradient_at_centre(kernel: Kernel, options: SamplerOptions) -> NDArray:
+    """For a rotating kernel, by one step of no length. That needs no program beyond its own."""
+    point, carried = kernel.first(np.zeros(len(kernel.centre)), np.random.default_rng(0))
+    state = _first_state(kernel, point, options.warmup, 0)
+    still = state.adapt_state._replace(step_size=jax.device_put(np.float64(0)))
+    carry = (state._replace(adapt_state=still), carried)
+    return np.asarray(
+        _advance(kernel, carry, 1, options.warmup, options.target_accept)[0][0].z_grad
+    )
 
 
 def run_chains(

@@ -58,6 +58,7 @@ def findings(fit: Fit) -> list[str]:
             f"R-hat is at most {sampler['r_hat'] or np.inf:.3f} and bulk ESS at least"
             f" {sampler['ess_bulk']:.0f}"
         )
+        health += f" (tail ESS {sampler['ess_tail']:.0f})" if "ess_tail" in sampler else ""
         # A slice sampler cannot diverge, so its count would be no evidence.
         health += "" if sampler["kernel"] == "slice" else f", with {fit.divergences} divergences"
         words.append(f"{sampler['chains']} chains of {sampler['draws']} draws: {health}.")
