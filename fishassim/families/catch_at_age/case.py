@@ -107,7 +107,9 @@ def _priors(settings: Assess, defaults: dict[str, slots.Default]) -> tuple[Resol
     flat = settings.method == "mode" or settings.flat_priors
     priors = resolve(offered, settings.priors, flat_defaults=flat)
     free = priors.parameters.free
-    first = priors.parameters.position(np.array([defaults[name][1] for name in free]))
+    first = priors.parameters.position(
+        np.array([defaults[n][1] if n in defaults else np.nan for n in free])
+    )
     # Where the user chose the prior, its peak is the better start.
     chosen = np.array([bool({name, family(name)} & settings.priors.keys()) for name in free], bool)
     return priors, prior_mode(priors.parameters, first, chosen)
