@@ -4,22 +4,23 @@ Each measurement is a fresh process. "first" starts from an empty compilation ca
 a full one, and "in process" is a later call. A row stops the run if the answers disagree.
 """
 
-import json
+import compileall
+import functools
 import platform
-import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 import fishassim as fa
-from experiments.bench import fits, growth, kernels
-from experiments.bench.measure import in_a_fresh_process, whole
+from experiments.bench import beside_sam, fits, growth, kernels, peer, posteriors
+from experiments.bench.measure import command, in_a_fresh_process, whole
 from experiments.sam_results import STOCKS
 from fishassim import runtime
+
+RELEASED = "4abf96e"
 
 
 def against(label, ours, peers, home, tolerance):
@@ -42,22 +43,6 @@ def against(label, ours, peers, home, tolerance):
     )
 
 
-def agree(ours, theirs):
-    """The largest gap between posterior means, in Monte Carlo standard errors."""
-    gap = np.abs(
-        np.subtract(ours["mean"], theirs["mean"]) / np.hypot(ours["error"], theirs["error"])
-    ).max()
-    if gap > 5:
-        raise AssertionError(f"The posteriors differ by {gap:.1f} standard errors")
-    return gap
-
-
-def command(home, *arguments, cache="cache", statuses=(0,)):
-    return whole(
-        ["-m", "fishassim", *arguments, "--out", home / "run", "--force"], home / cache, statuses
-    )[:2]
-
-
 def first_and_cached(home, *arguments, cache, repeats=1):
     """The median seconds of the cached runs, and words on them and on the first."""
     first, *later = (command(home, *arguments, cache=cache) for _ in range(1 + repeats))
@@ -65,16 +50,44 @@ def first_and_cached(home, *arguments, cache, repeats=1):
     return cached, f"first {first[0]:.1f} s ({first[1]:.2f} GB), cached {cached:.1f} s"
 
 
-def posterior(home, name):
-    cached, times = first_and_cached(home, "assess", STOCKS / name / "input", cache=name)
-    ours = in_a_fresh_process(fits.stock_in_process, name, cache=home / name)
-    theirs = in_a_fresh_process(fits.stock_by_default_nuts, name, cache=home / name)
-    ess, rate = fa.load(home / "run").parameters.ess_bulk.min(), theirs["ess"] / theirs["seconds"]
+def posterior(home, name, seeds=(0,), cwd=None):
+    """Each seed's cached command, and words on them and on the first."""
+    folder, config = posteriors.folder_and_config(name)
+    words, runs = ["assess", folder, *(["--sam-config", config] if config else [])], []
+    for seed in (seeds[0], *seeds):
+        seconds, memory = command(home, *words, "--seed", seed, cache=f"{name}{bool(cwd)}", cwd=cwd)
+        runs.append(posteriors.of_run(home / "run", seconds))
+    cached = ", ".join(f"ESS {run['ess']:.0f} in {run['seconds']:.1f} s" for run in runs[1:])
+    return runs[1:], f"first {runs[0]['seconds']:.1f} s; cached {cached}; {memory:.1f} GB"
+
+
+def rate(runs):
+    return sum(run["ess"] for run in runs) / sum(run["seconds"] for run in runs)
+
+
+def nscod(home):
+    """Against the first release, taken from this repository's history."""
+    source = subprocess.run(["git", "archive", RELEASED], capture_output=True, check=True).stdout
+    (home / "released").mkdir()
+    subprocess.run(["tar", "-x"], input=source, cwd=home / "released", check=True)
+    compileall.compile_dir(home / "released" / "fishassim", quiet=1)
+    (ours, now), (theirs, then) = (
+        posterior(home, "nscod", (0, 1), cwd) for cwd in (None, home / "released")
+    )
     print(
-        f"{name} posterior: {ess / cached / rate:.1f}x | ESS {ess:.0f}; {times},"
-        f" in process {ours['seconds']:.1f} s"
-        f" ({ess / ours['seconds'] / rate:.0f}x) | NumPyro ESS {theirs['ess']:.0f} in"
-        f" {theirs['seconds']:.0f} s | means within {agree(ours, theirs):.1f} se"
+        f"nscod posterior: {rate(ours) / rate(theirs):.1f}x | {now} | {RELEASED} {then} | means"
+        f" within {posteriors.agree(ours[0], theirs[0]):.1f} se"
+    )
+
+
+def against_the_peer(home, name):
+    ours, words = posterior(home, name)
+    theirs = in_a_fresh_process(peer.preconditioned_nuts, name, 2000, cache=home / f"{name}False")
+    print(
+        f"{name} posterior: {rate(ours) / rate([theirs]):.1f}x | {words} | peer ESS"
+        f" {theirs['ess']:.0f} in {theirs['seconds']:.0f} s, {theirs['leaps']:.0f} gradients a"
+        f" draw, {theirs['divergences']} divergences | means within"
+        f" {posteriors.agree(ours[0], theirs):.1f} se"
     )
 
 
@@ -94,21 +107,7 @@ def cod(home):
 
 
 def sam(home):
-    folder, script = STOCKS / "nscod", Path(__file__).with_name("sam_times.R")
-    done = shutil.which("Rscript") and subprocess.run(
-        ["Rscript", script, folder / "input"], capture_output=True, text=True, check=False
-    )
-    if done and done.returncode == 0:
-        name, figures = "SAM", [float(word) for word in done.stdout.split()[-4:]]
-    else:
-        saved, rho = (
-            json.loads((folder / "sam-default" / "fit.json").read_text()),
-            pd.read_csv(folder / "sam-default" / "mohn.csv").rho_lag0[1],
-        )
-        name, figures = (
-            "SAM (from another run, on another machine)",
-            [saved["sam_seconds"], saved["nll"], 5.4, rho],
-        )
+    name, figures = "SAM", beside_sam.sam(beside_sam.COD, "warm")[1]
     against(
         "nscod mode fit",
         (fits.mode_fit,),
@@ -188,18 +187,22 @@ def scaling(home):
 
 ROWS = {function.__name__: function for function in (waits, kalman, observers, cod, scaling)}
 if STOCKS.is_dir():
-    ROWS |= {"sam": sam} | {
-        name: lambda home, name=name: posterior(home, name)
-        for name in ("nscod", "nsherring", "neahaddock")
+    ROWS |= {"nscod": nscod, "edits": beside_sam.edits} | {
+        name: functools.partial(against_the_peer, name=name)
+        for name in ("nsherring", "neahaddock", "tur2018")
     }
+    if beside_sam.sam_is_installed():
+        ROWS |= {f.__name__: f for f in (beside_sam.mode, beside_sam.largest, beside_sam.day, sam)}
 
 if __name__ == "__main__":
     sys.stdout.reconfigure(line_buffering=True)
+    if unknown := [row for row in sys.argv[1:] if row not in ROWS]:
+        sys.exit(
+            f"No row '{unknown[0]}' here. Some need ../shared or SAM. There are: {' '.join(ROWS)}"
+        )
     print(f"{platform.machine()}, {runtime.cores()} cores, Python {platform.python_version()}")
-    print(
-        "" if STOCKS.is_dir() else "The ICES stocks are absent, so their rows are left out.\n",
-        end="",
-    )
+    print("" if "mode" in ROWS else "Without ../shared and SAM, some rows are left out.\n", end="")
+    compileall.compile_dir(Path(fa.__file__).parent, quiet=1)  # As an install does.
     with tempfile.TemporaryDirectory() as scratch:
         for row in sys.argv[1:] or ROWS:
             ROWS[row](Path(scratch))

@@ -1,4 +1,4 @@
-"""Whole fits, by us and by NumPyro's default NUTS on all states."""
+"""Fits inside one process: cod by us and by NumPyro's default NUTS, and refits of a mode."""
 
 import time
 
@@ -9,30 +9,9 @@ from numpyro.infer import MCMC, NUTS, init_to_value
 
 import fishassim as fa
 from experiments.bench.measure import three_times
+from experiments.bench.posteriors import our_draws, summarised
 from experiments.sam_results import STOCKS
 from fishassim import runtime
-from fishassim.inference.mode import evaluate
-from fishassim.inference.sampling import ess_and_r_hat
-from fishassim.io.runs.stored_draws import flat_draws
-
-
-def summarised(draws, seconds):
-    """For chains by draws by parameters."""
-    pooled, ess = draws.reshape(-1, draws.shape[2]), ess_and_r_hat(draws)[0]
-    return {
-        "mean": pooled.mean(axis=0).tolist(),
-        "sd": pooled.std(axis=0).tolist(),
-        "error": (pooled.std(axis=0) / np.sqrt(ess)).tolist(),
-        "ess": float(ess.min()),
-        "seconds": seconds,
-    }
-
-
-def our_draws(fit, names):
-    posterior = fit.posterior["posterior"]
-    return np.stack([flat_draws(posterior, name) for name in names], axis=-1).reshape(
-        posterior.sizes["chain"], -1, len(names)
-    )
 
 
 def default_nuts(model, start, names, warmup, draws):
@@ -52,21 +31,6 @@ def default_nuts(model, start, names, warmup, draws):
     return summarised(
         np.stack([samples[name] for name in names], axis=-1), time.perf_counter() - began
     )
-
-
-def stock_by_default_nuts(name):
-    numpyro.set_host_device_count(2)
-    stock = fa.read_stock(STOCKS / name / "input")
-    mode = fa.assess(stock, method="mode")
-    start = mode.parameters.set_index("parameter").estimate.to_dict()
-    path = evaluate(mode._case.problem, np.array(mode.details["mode"]["position"])).path
-    return default_nuts(fa.numpyro_model(stock), start | {"path": path}, list(start), 200, 600)
-
-
-def stock_in_process(name):
-    fa.assess(STOCKS / name / "input", chains=1, draws=10)  # Loads the compiled programs.
-    fit = fa.assess(STOCKS / name / "input")
-    return summarised(our_draws(fit, fit.parameters.parameter), fit.seconds)
 
 
 COD_NAMES = [

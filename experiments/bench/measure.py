@@ -20,13 +20,13 @@ def timed(function, repeats=5):
     return result, float(np.median(seconds))
 
 
-def whole(arguments, cache, statuses=(0,)):
-    """A Python command's seconds, peak memory in GB, and output."""
+def finished(words, statuses=(0,), cwd=None, **variables):
+    """A command's seconds, peak memory in GB, and output."""
     began = time.perf_counter()
     with tempfile.TemporaryFile("w+") as output:
-        environment = os.environ | {"FISHASSIM_CACHE": str(cache)}
+        environment = os.environ | {name: str(value) for name, value in variables.items()}
         process = subprocess.Popen(
-            [sys.executable, *map(str, arguments)], stdout=output, stderr=output, env=environment
+            list(map(str, words)), stdout=output, stderr=output, env=environment, cwd=cwd
         )
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - began
@@ -35,6 +35,17 @@ def whole(arguments, cache, statuses=(0,)):
     if os.waitstatus_to_exitcode(status) not in statuses:
         raise RuntimeError(text)
     return seconds, usage.ru_maxrss / 2**20, text
+
+
+def whole(arguments, cache, statuses=(0,), cwd=None):
+    """The same for Python. A package in `cwd` comes before the installed one."""
+    return finished([sys.executable, *arguments], statuses, cwd, FISHASSIM_CACHE=cache)
+
+
+def command(home, *arguments, cache="cache", statuses=(0,), cwd=None):
+    """The seconds and memory of one of our commands, which writes home/run."""
+    words = ["-m", "fishassim", *arguments, "--out", home / "run", "--force"]
+    return whole(words, home / cache, statuses, cwd)[:2]
 
 
 def in_a_fresh_process(function, *arguments, cache):

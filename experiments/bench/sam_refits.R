@@ -1,15 +1,10 @@
 # Times an installed SAM as a closed loop uses it: one more year at a time, from the last year's
 # estimates, at a relative tolerance of 0.001 and with no standard errors.
 # Prints the mean seconds, and the mean gap in log-likelihood to the exact mode.
-suppressMessages(library(stockassessment))
+script <- sub("--file=", "", grep("--file=", commandArgs(), value = TRUE))
+source(file.path(dirname(script), "sam_stock.R"))
 setwd(commandArgs(TRUE)[1])
-table <- function(stem) read.ices(paste0(stem, ".dat"))
-data <- setup.sam.data(
-  surveys = table("survey"), residual.fleets = table("cn"), prop.mature = table("mo"),
-  stock.mean.weight = table("sw"), catch.mean.weight = table("cw"), dis.mean.weight = table("dw"),
-  land.mean.weight = table("lw"), prop.f = table("pf"), prop.m = table("pm"),
-  natural.mortality = table("nm"), land.frac = table("lf")
-)
+data <- read_stock()
 settings <- defcon(data)
 last <- sam.fit(data, settings, defpar(data, settings), silent = TRUE)
 fits <- c(rev(retro(last, 5, ncores = 1)), list(last))
