@@ -6,7 +6,7 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TypeVar, cast
 
@@ -19,7 +19,10 @@ _LOOP_FLAG = (
     "xla_cpu_small_while_loop_byte_threshold=1000000,xla_cpu_disable_new_fusion_emitters=1"
 )
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
+# Told how much of how much is done.
+Progress = Callable[[int, int], None]
 
 # When the command line started, if this process is one.
 command_began: float | None = None
@@ -104,3 +107,11 @@ def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def on_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`map` on all cores, for work that is mostly XLA's. Ctrl-C waits only for what has begun."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(cores()) as pool:
+        return list(pool.map(function, items))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fishassim import runtime
 from fishassim.checks.refits import Finding, Refitter, graded
 from fishassim.inference.mode import descend, evaluate
 
@@ -9,14 +10,15 @@ SAME_VALUE = 0.02
 
 
 def jitter(refitter: Refitter) -> Finding:
-    random, mode, ends = np.random.default_rng(refitter.seed), refitter.mode, []
+    random, mode, starts = np.random.default_rng(refitter.seed), refitter.mode, []
     for _ in range(refitter.settings.jitters):
         for spread in 0.5 * 0.7 ** np.arange(20):
             moved = mode.position + spread * random.standard_normal(len(mode.position))
             if (start := evaluate(refitter.problem, moved, mode.path)).finite:
                 break
-        ends.append(descend(refitter.problem, start).value - mode.value)
-    gaps = np.array(ends)
+        starts.append(start)
+    ends = runtime.on_threads(lambda start: descend(refitter.problem, start).value, starts)
+    gaps = np.array(ends) - mode.value
     elsewhere = int((~(np.abs(gaps) < SAME_VALUE)).sum())
     sentence = f"{len(gaps) - elsewhere} of {len(gaps)} scattered starts return to the same mode."
     if better := bool((gaps < -SAME_VALUE).any()):

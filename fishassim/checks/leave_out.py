@@ -19,8 +19,8 @@ def leave_out(refitter: Refitter) -> Finding:
     last = table[table.quantity == size].iloc[-1]
     chance = scipy.stats.norm.isf(0.01 / len(refitter.indices))
     runs, moves, conflicts, lost, outside = {}, {}, [], [], []
-    for fleet in refitter.indices:
-        refit = refitter.refit(np.where(case.columns_of(fleet), np.nan, refitter.observations))
+    fewer = (np.where(case.columns_of(f), np.nan, refitter.observations) for f in refitter.indices)
+    for fleet, refit in zip(refitter.indices, refitter.refits(fewer), strict=True):
         change = refit.outputs[size][-1] / refitter.outputs[size][-1]
         if 0 < change < np.inf:
             moves[fleet] = np.log(change)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from arviz_stats.base import array_stats
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 
@@ -73,6 +72,8 @@ def _score(density: NDArray) -> tuple[float, float, float]:
     within = float(logsumexp(density) - np.log(len(density)))
     if not np.ptp(density) > 1e-9:
         return within, 0.0, within
+    from arviz_stats.base import array_stats  # Slow to import, and of no use for a mode fit.
+
     log_weights, shape = array_stats.psislw(density, r_eff=1.0)
     return float(logsumexp(log_weights + density)), float(shape), within
 

@@ -4,6 +4,7 @@ import equinox as eqx
 import numpy as np
 from numpy.typing import NDArray
 
+from fishassim import runtime
 from fishassim.checks.jitter import SAME_VALUE
 from fishassim.checks.refits import Finding, Refitter, graded
 from fishassim.errors import InputError, listed, suggest
@@ -118,17 +119,18 @@ def _profile(refitter: Refitter, problem: Problem, index: int) -> list[Point]:
         start = min(starts, key=lambda point: point.value if point.finite else np.inf)
         return descend(problem, start, held=held, covariance=covariance, tolerance=0.02)
 
-    points = {0.0: settle(mode.position, mode)}
-    for sign in (-1.0, 1.0):
-        before, distance = 0.0, sign
+    def side(sign: float) -> list[Point]:
+        points, before, distance = [middle], 0.0, sign
         while True:
-            last = points[before] if points[before].finite else mode
+            last = points[-1] if points[-1].finite else mode
             moved = last.position + (distance - before) * stride
-            point = settle(np.where(held, mode.position + distance * stride, moved), last)
-            points[distance] = point
-            floor = np.fmin.reduce([found.value for found in points.values()])
-            far = abs(distance * stride[index]) >= _REACH or not point.value < floor + _LEVEL
+            points.append(settle(np.where(held, mode.position + distance * stride, moved), last))
+            floor = np.fmin.reduce([found.value for found in points])
+            far = abs(distance * stride[index]) >= _REACH or not points[-1].value < floor + _LEVEL
             if abs(distance) >= 4 and far:
-                break
+                return points
             before, distance = distance, 2 * distance
-    return [points[distance] for distance in sorted(points)]
+
+    middle = settle(mode.position, mode)
+    below, above = runtime.on_threads(side, (-1.0, 1.0))
+    return below[:0:-1] + above

@@ -1,12 +1,13 @@
 """Fitting the same model again, on masked or replaced observations, without compiling anew."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fishassim import runtime
 from fishassim.errors import InputError
 from fishassim.fitting.estimation import starting_points
 from fishassim.fitting.fit import Fit
@@ -87,6 +88,9 @@ class Refitter:
         converged = point.finite and point.gradient @ self.covariance @ point.gradient < 0.05
         return Refit(point, fitted(problem, point), bool(converged), problem)
 
+    def refits(self, observations: Iterable[NDArray]) -> list[Refit]:
+        return runtime.on_threads(self.refit, observations)
+
     def revision_sds(self, refit: Refit) -> dict[str, NDArray]:
         """How far each log quantity should move, by year, when the dropped data come back.
 
@@ -132,10 +136,10 @@ class Refitter:
     def peels(self) -> list[Refit]:
         """Peel p drops the last p years of each fleet, counted from that fleet's own end."""
         rows = np.arange(len(self.observations))[:, None]
-        return [
-            self.refit(np.where(rows <= self.last_rows - peel, self.observations, np.nan))
+        return self.refits(
+            np.where(rows <= self.last_rows - peel, self.observations, np.nan)
             for peel in range(1, self.settings.peels + 1)
-        ]
+        )
 
     @property
     def too_short(self) -> Finding | None:

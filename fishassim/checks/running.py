@@ -18,6 +18,7 @@ from fishassim.checks.retrospective import retrospective
 from fishassim.checks.self_test import self_test
 from fishassim.fitting.fit import Fit
 from fishassim.io.runs.run_folder import plain
+from fishassim.runtime import Progress
 from fishassim.settings.checks import CHECKS, USED_BY, CheckSettings
 
 
@@ -58,7 +59,7 @@ def run_checks(
     names: Sequence[str],
     settings: CheckSettings,
     seed: int,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Checklist:
     """The named checks, joined to any others that the fit already has.
 

@@ -25,13 +25,14 @@ def self_test(refitter: Refitter) -> Finding:
         twins["observations"] = twins["replicated"]
     else:
         twins = draw_simulations(problem, positions, None, refitter.seed)
-    seen, errors = np.isfinite(refitter.observations), []
-    for observations, truth in zip(twins["observations"], twins[size], strict=True):
-        if (
-            np.isfinite(observations[seen]).all()
-            and (refit := refitter.refit(np.where(seen, observations, np.nan))).converged
-        ):
-            errors.append(np.log(refit.outputs[size][-5:].sum() / truth[-5:].sum()))
+    seen = np.isfinite(refitter.observations)
+    whole = np.isfinite(twins["observations"][:, seen]).all(axis=1)
+    refits = refitter.refits(np.where(seen[None], twins["observations"][whole], np.nan))
+    errors = [
+        np.log(refit.outputs[size][-5:].sum() / truth[-5:].sum())
+        for refit, truth in zip(refits, twins[size][whole], strict=True)
+        if refit.converged
+    ]
     errors = [error for error in errors if np.isfinite(error)]
     lost = (
         f" {count - len(errors)} of {count} could not be simulated or fitted."

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import typer
 
-from fishassim.fitting.waiting import Pace, Progress, in_words, on_result
+from fishassim.fitting.waiting import Pace, in_words, on_result
+from fishassim.runtime import Progress
 
 _LOG_SECONDS = 60.0
 

@@ -1,7 +1,7 @@
 """Running a plan's tasks on Dask, and joining their results in one table."""
 
 import contextlib
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,6 +9,7 @@ from fishassim.comparison.cluster import Cluster
 from fishassim.comparison.plan import Task, read_plan, run_task
 from fishassim.errors import InputError
 from fishassim.io.runs import run_folder, stored
+from fishassim.runtime import Progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,7 +37,7 @@ def run_batch(
     out: Path,
     scheduler: str | None,
     workers: int | None,
-    progress: Callable[[int, int], None] | None,
+    progress: Progress | None,
 ) -> "pd.DataFrame":
     cluster = Cluster(scheduler, workers)
     tasks = read_plan(plan)

@@ -2,7 +2,7 @@
 
 import hashlib
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import jax
@@ -22,6 +22,7 @@ from fishassim.io.runs.run_folder import plain
 from fishassim.models.continuous import ContinuousStageModel
 from fishassim.models.estimate import Estimator
 from fishassim.models.state_space import Simulation
+from fishassim.runtime import Progress
 from fishassim.settings.studies import ScenarioSettings
 
 _SCORING, _TUNING = 0, 1
@@ -39,7 +40,7 @@ def run_study(
     study: Study,
     seed: int,
     own: Mapping[str, Estimator],
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Comparison:
     runtime.start()
     began, source = time.perf_counter(), study.scenario
@@ -104,7 +105,7 @@ def _run(
     study: Study,
     seed: int,
     own: Mapping[str, Estimator],
-    advance: Callable[[int, int], None],
+    advance: Progress,
 ) -> _Outcome:
     field = entrants(scenario.assumed) | {name: {"": estimator} for name, estimator in own.items()}
     for name in set(study.settings.estimators or ()) - field.keys():

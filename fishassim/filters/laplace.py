@@ -117,7 +117,7 @@ def _expanded(
             (value, gradient), (_, row) = jax.jvp(both, (point,), (direction,))
             return value, gradient, row
 
-        return jax.vmap(along, out_axes=(None, None, 0))(np.eye(len(point)))
+        return jax.vmap(along, out_axes=(None, None, 0))(jnp.eye(len(point)))
 
     return expand
 
@@ -142,7 +142,7 @@ class _Search(NamedTuple):
     trial: Series
     damping: Scalar
     length: Scalar
-    count: Array
+    tries: Array
 
 
 def path_mode(density: JointDensity, start: Series, max_iterations: int = 200) -> PathMode:
@@ -156,7 +156,7 @@ def _search(density: JointDensity, start: Series, max_iterations: int = 200) -> 
 
     def iterate(last: _Search) -> _Search:
         tried, least = density.expansion(last.trial), last.expansion[0]
-        better = (last.count == 0) | (tried[0] <= least + 1e-10 * (1 + jnp.abs(least)))
+        better = (last.tries == 0) | (tried[0] <= least + 1e-10 * (1 + jnp.abs(least)))
         path, (value, gradient, windows) = jax.tree.map(
             lambda new, old: jnp.where(better, new, old),
             (last.trial, tried),
@@ -180,7 +180,7 @@ def _search(density: JointDensity, start: Series, max_iterations: int = 200) -> 
             trial,
             damping,
             length,
-            jnp.where(hopeless, max_iterations, last.count + 1),
+            jnp.where(hopeless, max_iterations, last.tries + 1),
         )
 
     zero = jnp.zeros(())
@@ -190,7 +190,7 @@ def _search(density: JointDensity, start: Series, max_iterations: int = 200) -> 
         PathMode(start, blank, jnp.asarray(False)), nothing, start, zero, zero, jnp.zeros((), int)
     )
     return jax.lax.while_loop(
-        lambda search: ~search.mode.converged & (search.count < max_iterations), iterate, first
+        lambda search: ~search.mode.converged & (search.tries < max_iterations), iterate, first
     )
 
 

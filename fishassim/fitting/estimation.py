@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -60,7 +61,13 @@ def estimate(request: AnyRequest, seed: int, progress: Progress | None = None) -
     if _sampling(case).method == "nuts":
         case = _within_memory(case)
     prior = functools.cache(lambda: parameters.draw(seed))
-    modes = find_modes(case.problem, _starts(case, prior), cure=case.traits.start_cure)
+    with ThreadPoolExecutor(1) as pool:
+        if (path := case.problem.first_path()) is not None:
+            # The program for the draws is compiled while that for the mode is.
+            pool.submit(
+                draw_outputs, case.problem, np.zeros((1, len(parameters.free))), path[None], 0
+            )
+        modes = find_modes(case.problem, _starts(case, prior), cure=case.traits.start_cure)
     if _sampling(case).method == "mode":
         outcome = _at_the_mode(case, modes, seed)
     else:

@@ -5,7 +5,8 @@ import time
 from collections.abc import Callable
 from contextvars import ContextVar
 
-Progress = Callable[[int, int], None]
+from fishassim.runtime import Progress
+
 LONG_SECONDS = 60.0
 # The first reports still carry the time that it took to compile.
 _SETTLING_SECONDS = 5.0

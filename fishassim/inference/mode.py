@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from numpy.typing import NDArray
@@ -103,8 +102,10 @@ def slopes_at(problem: Problem, point: Point) -> tuple[NDArray, NDArray | None]:
     def joined(point: Point) -> NDArray:
         return point.gradient if point.path is None else np.append(point.gradient, point.path)
 
-    with ThreadPoolExecutor(runtime.cores() if isinstance(problem, LatentProblem) else 1) as pool:
-        columns = np.array(list(pool.map(column, np.eye(size)))).reshape(size, len(joined(point))).T
+    found = (runtime.on_threads if isinstance(problem, LatentProblem) else map)(
+        column, np.eye(size)
+    )
+    columns = np.array(list(found)).reshape(size, len(joined(point))).T
     moves = None if point.path is None else columns[size:].reshape(*point.path.shape, size)
     return columns[:size], moves
 

@@ -21,9 +21,9 @@ from fishassim import runtime, traces
 from fishassim.inference.mode import Mode, evaluate
 from fishassim.inference.problem import DirectProblem, Outputs, Problem
 from fishassim.models.arrays import Key, Scalar, Vector
+from fishassim.runtime import Progress as Progress
 
 MAX_R_HAT, MIN_ESS = 1.01, 400
-Progress = Callable[[int, int], None]
 _CHUNK = 50
 # A chain's state, and whatever else its kernel carries.
 _Carry = tuple[HMCState, PyTree]

@@ -142,7 +142,7 @@ class CatchAtAgeModel(StateSpaceModel):
         walks = np.zeros(size)
         walks[structure.part_span], walks[structure.f_span] = 1, self.f_step is None
         walks[0] = self.recruitment is None and self.recruitment_levels is None
-        mean = walks * previous + survivors @ selection([*range(1, self.ages), None], size).T
+        mean = previous * walks + survivors @ selection([*range(1, self.ages), None], size).T
         if structure.plus_group:
             mean += _softplus(survivors @ (oldest[1] - oldest[0])) * unit[self.ages - 1]
         if self.recruitment_levels is not None:
@@ -213,7 +213,7 @@ class CatchAtAgeModel(StateSpaceModel):
             yield at, jnp.full(len(at), -jnp.log1p(ratios.sum()))
         for column in np.flatnonzero(~np.isin(views.follows, [*BY_AGE, "ssb"])):
             whole = self._whole(views.follows[column], state, step, total, timing[column])
-            yield column[None], jnp.log(whole.sum())[None]
+            yield np.array([column]), jnp.log(whole.sum())[None]
 
     def _whole(
         self, follows: str, state: Vector, step: Step, total: Vector, timing: Array

@@ -6,7 +6,7 @@ import functools
 import hashlib
 import threading
 import zipfile
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +20,7 @@ from fishassim.comparison.loop.loop import Outcome, run_loop
 from fishassim.comparison.loop.setup import Procedure, Setup
 from fishassim.comparison.loop.world import World, world_of
 from fishassim.io.runs.stored import data_hash
+from fishassim.runtime import Progress
 
 # Refits run one by one, so their parts are small.
 _BLOCK, _REFIT_BLOCK = 250, 10
@@ -59,7 +60,7 @@ class Runner:
     seed: int
     store: Path | None
     cluster: Cluster | None
-    progress: Callable[[int, int], None] | None
+    progress: Progress | None
     done: int = 0
     resumed: int = 0
 

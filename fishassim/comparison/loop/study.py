@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import time
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +22,7 @@ from fishassim.fitting.fit import NOT_STORED, Fit
 from fishassim.io.runs.run_folder import Record, plain
 from fishassim.io.runs.stored import data_hash
 from fishassim.limits import within_limit
+from fishassim.runtime import Progress
 from fishassim.settings.evaluation import EvaluateSettings
 
 _SINGLE_FUTURES, _CONFIRMATIONS = 3, 5
@@ -93,7 +93,7 @@ def run_evaluation(
     seed: int,
     store: Path | None = None,
     cluster: Cluster | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Evaluation:
     began, setup = time.perf_counter(), set_up(fit, settings)
     grids = setup.grids()

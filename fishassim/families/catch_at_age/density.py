@@ -114,8 +114,7 @@ class AssessmentDensity(JointDensity):
         for at, errors in self._runs:
             observed, seen = self._observed(at, step)
             if (own := errors.exact_costs(observed, take(predicted, at), step)) is not None:
-                others = ~np.isin(range(len(costs)), at)
-                costs = others * costs + place(seen * own, at, len(costs))
+                costs = costs * ~np.isin(range(len(costs)), at) + place(seen * own, at, len(costs))
         return costs
 
     def replicate(self, key: Key, state: Vector, step: Step) -> Vector:

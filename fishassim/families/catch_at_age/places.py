@@ -117,7 +117,7 @@ class AgeLayout(NamedTuple):
             if isinstance(item, ErrorCorrelation):
                 return item._replace(names=through(item.names), own=through(item.own))
             if isinstance(item, tuple):
-                return getattr(item, "_make", tuple)(map(through, item))
+                return cast(_Item, getattr(item, "_make", tuple)(map(through, item)))
             return item
 
         return self._replace(**{part: through(getattr(self, part)) for part in _NAMING})

@@ -12,7 +12,7 @@ from fishassim.io.stocks.table import Supplied
 
 
 def test_padding_and_untied_parameters_change_nothing():
-    settings = {"years": "1993-2017", "recruitment": "ricker", "catch_scaling": ["2000-2002"]}
+    settings = {"years": "1995-2019", "recruitment": "ricker", "catch_scaling": ["2000-2002"]}
     case = build_case(prepare("assess", "example-stock", settings))
     problem, position = case.problem, case.start + 0.1
     assert len(problem.general().problem.observations) > len(problem.observations)
