@@ -4,8 +4,8 @@ import bz2
 import gzip
 import lzma
 import struct
-import time
-import tracemalloc
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -83,31 +83,11 @@ def test_files_without_a_fit(tmp_path, monkeypatch, content, message):
 
 
 @pytest.mark.parametrize("name", UNPACK)
-def test_seeded_damage_gives_our_error_or_a_stock_quickly_and_in_little_memory(tmp_path, name):
-    random, whole = np.random.default_rng(0), UNPACK[name]((SAVED / name).read_bytes())
-    # The words that hold small whole numbers are the types, lengths and keys.
-    small = [
-        at
-        for at in range(len(whole) - 4)
-        if whole[at : at + 2] == b"\0\0" != whole[at + 2 : at + 4]
-    ]
-    refused = 0
-    tracemalloc.start()
-    try:
-        for _ in range(40):
-            content = bytearray(whole)
-            for at in random.choice(small, random.integers(1, 4)):
-                value = random.choice([-1, 0, 1, 4, 19, 238, 255, 2**31 - 1, random.integers(3000)])
-                content[at : at + 4] = struct.pack(">i", value)
-            cut = random.integers(len(content)) if random.uniform() < 0.1 else None
-            (tmp_path / name).write_bytes(content[:cut])
-            began = time.process_time()
-            try:
-                prepare("assess", tmp_path / name)
-            except fa.InputError:
-                refused += 1
-            assert time.process_time() - began < 5
-        assert tracemalloc.get_traced_memory()[1] < 100e6
-    finally:
-        tracemalloc.stop()
+def test_seeded_damage_gives_our_error_or_a_stock_quickly_and_in_little_memory(name):
+    words = [sys.executable, "-m", "experiments.fuzz_saved_fits", SAVED / name, "40"]
+    done = subprocess.run(words, capture_output=True, text=True, cwd=Path(__file__).parents[3])
+    assert done.returncode == 0, done.stderr
+    refused, seconds, megabytes = map(float, done.stdout.split())
     assert 0 < refused < 40
+    assert seconds < 5
+    assert megabytes < 100
