@@ -7,9 +7,14 @@ from typing import TYPE_CHECKING
 
 from fishassim.errors import InputError, suggest
 from fishassim.fitting.request import prepare
-from fishassim.fitting.waiting import Progress, result_is_ready
+from fishassim.fitting.waiting import result_is_ready
 from fishassim.io.runs import run_folder
+from fishassim.opening import Folder, Own, as_fit
+from fishassim.opening import load as load
+from fishassim.opening import redraw as redraw
+from fishassim.opening import report_runs as report_runs
 from fishassim.report.drawing_process import reporting
+from fishassim.runtime import Progress
 from fishassim.settings.checks import CHECKS, CheckSettings
 from fishassim.settings.evaluation import EvaluateSettings
 from fishassim.settings.forecast import ForecastSettings
@@ -29,10 +34,6 @@ if TYPE_CHECKING:
     from fishassim.fitting.fit import Fit
     from fishassim.fitting.request import DataSource
     from fishassim.models import Estimator
-
-Folder = str | Path
-# A user's own model class or function, which no run folder stores.
-Own = Callable[..., object]
 
 
 def _checked_start(seed: int, out: Folder | None, force: bool) -> None:
@@ -169,45 +170,6 @@ def numpyro_model(
     return numpyro_function(build_case(prepare(command, source, settings, overrides)).problem)
 
 
-def load(run: Folder, *, model: Own | None = None) -> "Fit | Comparison | Evaluation":
-    """Open a run folder. It needs neither pickle nor the original input files.
-
-    Your own `model` or recruitment curve is needed only to check or forecast a fit made with it.
-    """
-    folder = Path(run)
-    record = run_folder.read_record(folder)
-    if record.get("command") == "compare":
-        from fishassim.comparison.result import Comparison
-
-        return Comparison.read(folder, record)
-    if record.get("command") == "evaluate":
-        from fishassim.comparison.evaluation import Evaluation
-
-        return Evaluation.read(folder, record)
-    from fishassim.advice.forecast import Forecast
-    from fishassim.advice.msy import Msy
-    from fishassim.checks.checklist import Checklist
-    from fishassim.fitting.fit import read_fit
-
-    fit = read_fit(folder, record)
-    fit.checks, fit.forecast = Checklist.read(folder), Forecast.read(folder)
-    fit.msy = Msy.read(folder)
-    if model is not None:
-        fit.attach(model)
-    return fit
-
-
-def _as_fit(run: "Fit | Folder", model: Own | None = None) -> "Fit":
-    result = load(run) if isinstance(run, str | Path) else run
-    from fishassim.fitting.fit import Fit
-
-    if not isinstance(result, Fit):
-        raise InputError("This is not a fit. Give a run of `observe`, `calibrate` or `assess`.")
-    if model is not None:
-        result.attach(model)
-    return result
-
-
 def _add_to_run(run: "Fit | Folder", fit: "Fit", addition: "Checklist | Forecast | Msy") -> None:
     result_is_ready(addition)
     if isinstance(run, str | Path):
@@ -237,7 +199,7 @@ def check(
     ]
     for name in [name for name in names if name not in CHECKS]:
         raise InputError(f"There is no check '{name}'. {suggest(name, CHECKS)}")
-    chosen, fit = validated(CheckSettings, merged(settings, overrides)), _as_fit(run, model)
+    chosen, fit = validated(CheckSettings, merged(settings, overrides)), as_fit(run, model)
     from fishassim.checks.running import run_checks
 
     fit.checks = run_checks(fit, names, chosen, int(seed), progress)
@@ -258,7 +220,7 @@ def forecast(
     Given a run folder, it writes them there and redraws the report.
     """
     _checked_start(seed, None, False)
-    chosen, fit = validated(ForecastSettings, merged(settings, overrides)), _as_fit(run, model)
+    chosen, fit = validated(ForecastSettings, merged(settings, overrides)), as_fit(run, model)
     from fishassim.advice.catch_options import make_forecast
 
     fit.forecast = make_forecast(fit, chosen, int(seed))
@@ -279,7 +241,7 @@ def msy(
     Given a run folder, it writes them there and redraws the report. `forecast` then uses them.
     """
     _checked_start(seed, None, False)
-    chosen, fit = validated(MsySettings, merged(settings, overrides)), _as_fit(run, model)
+    chosen, fit = validated(MsySettings, merged(settings, overrides)), as_fit(run, model)
     from fishassim.advice.msy_procedure import make_msy
 
     fit.msy = make_msy(fit, chosen, int(seed))
@@ -318,7 +280,7 @@ def evaluate(
         validated(EvaluateSettings, merged(settings, overrides)),
         Cluster(scheduler, workers),
     )
-    fit, store = _as_fit(run, model), None if out is None else Path(out) / ".parts"
+    fit, store = as_fit(run, model), None if out is None else Path(out) / ".parts"
     from fishassim.comparison.loop.study import run_evaluation
 
     evaluation = run_evaluation(
@@ -335,7 +297,7 @@ def compare_fits(fits: Mapping[str, "Fit | Folder"]) -> "pd.DataFrame":
     """Rank posteriors of the same data by PSIS-LOO, with the standard error of each difference."""
     from fishassim.checks.loo import rank_by_loo
 
-    return rank_by_loo({name: _as_fit(run) for name, run in fits.items()})
+    return rank_by_loo({name: as_fit(run) for name, run in fits.items()})
 
 
 def compare(
@@ -381,45 +343,3 @@ def batch(
     from fishassim.comparison.batch import run_batch
 
     return run_batch(Path(plan), Path(out), scheduler, workers, progress)
-
-
-def redraw(run: Folder) -> Path:
-    """Draw a run folder's report.html again, and return its path."""
-    result = load(run)
-    from fishassim.comparison.evaluation import Evaluation
-    from fishassim.fitting.fit import Fit
-    from fishassim.report.evaluations import write_evaluation_report
-    from fishassim.report.page import write_comparison_report, write_report
-
-    with run_folder.adding(Path(run)) as scratch:
-        if isinstance(result, Fit):
-            write_report(result, scratch / "report.html")
-        elif isinstance(result, Evaluation):
-            write_evaluation_report(result, scratch / "report.html")
-        else:
-            write_comparison_report(result, scratch / "report.html")
-    return Path(run) / "report.html"
-
-
-def report_runs(
-    runs: "Mapping[str, Fit | Folder] | Sequence[Folder]", out: Folder | None = None
-) -> Path:
-    """Draw several fits on one page, and return its path.
-
-    `runs` are folders, or fits and folders by name. `out` is the page, or a folder for it. Without
-    one, it is comparison.html in the first run's folder.
-    """
-    from fishassim.report.runs import named, write_runs_report
-
-    given = dict(runs) if isinstance(runs, Mapping) else named(runs)
-    folders = [Path(run) for run in given.values() if isinstance(run, str | Path)]
-    if len(given) < 2 or (out is None and not folders):
-        raise InputError("Give two or more different runs, and `out` if none of them is a folder.")
-    fits = {str(name): _as_fit(run) for name, run in given.items()}
-    if out is not None:
-        page = Path(out) if Path(out).suffix in (".html", ".htm") else Path(out) / "report.html"
-        write_runs_report(fits, page)
-        return page
-    with run_folder.adding(folders[0]) as scratch:
-        write_runs_report(fits, scratch / "comparison.html")
-    return folders[0] / "comparison.html"

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from fishassim.advice.standing import is_trusted
-from fishassim.io.runs import run_folder, stored
+from fishassim.comparison.stored_study import StoredStudy
 from fishassim.io.runs.run_folder import Record
 
 if TYPE_CHECKING:
@@ -24,11 +24,11 @@ PERFORMANCE = [
     "standard_error",
     "rule",
 ]
-_TABLES, _PRINTED_ROWS = ("performance", "trajectories"), 25
+_PRINTED_ROWS = 25
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class Evaluation:
+class Evaluation(StoredStudy):
     """Harvest rules and estimators, scored on the same futures.
 
     Attributes:
@@ -40,6 +40,8 @@ class Evaluation:
     performance: pd.DataFrame
     trajectories: pd.DataFrame
     record: Record
+
+    _tables = ("performance", "trajectories")
 
     @property
     def trusted(self) -> bool:
@@ -117,20 +119,7 @@ class Evaluation:
 
         return futures(self)
 
-    def save(self, folder: str | Path, *, force: bool = False) -> None:
-        with run_folder.writing(Path(folder), force) as scratch:
-            self._write(scratch)
-
-    def _write(self, scratch: Path) -> None:
+    def _write_report(self, path: Path) -> None:
         from fishassim.report.evaluations import write_evaluation_report
 
-        for name in _TABLES:
-            stored.write_csv(getattr(self, name), scratch / f"{name}.csv")
-        run_folder.write_record(scratch, self.record)
-        write_evaluation_report(self, scratch / "report.html")
-
-    @classmethod
-    def read(cls, folder: Path, record: Record) -> "Evaluation":
-        tables = {name: stored.read_csv(folder / f"{name}.csv") for name in _TABLES}
-        kept = {k: v for k, v in record.items() if k not in ("format_version", "versions")}
-        return cls(**tables, record=kept)
+        write_evaluation_report(self, path)

@@ -6,17 +6,15 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from fishassim.io.runs import run_folder, stored
+from fishassim.comparison.stored_study import StoredStudy
 from fishassim.io.runs.run_folder import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_TABLES = ("scores", "errors", "sweep")
-
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class Comparison:
+class Comparison(StoredStudy):
     """Estimators scored on the same replicates.
 
     Attributes:
@@ -30,6 +28,8 @@ class Comparison:
     errors: pd.DataFrame
     sweep: pd.DataFrame
     record: Record
+
+    _tables = ("scores", "errors", "sweep")
 
     @property
     def table(self) -> pd.DataFrame:
@@ -52,22 +52,7 @@ class Comparison:
 
         return scores(self)
 
-    def save(self, folder: str | Path, *, force: bool = False) -> None:
-        with run_folder.writing(Path(folder), force) as scratch:
-            self._write(scratch)
-
-    def _write(self, scratch: Path) -> None:
+    def _write_report(self, path: Path) -> None:
         from fishassim.report.page import write_comparison_report
 
-        for name in _TABLES:
-            stored.write_csv(getattr(self, name), scratch / f"{name}.csv")
-        run_folder.write_record(scratch, self.record)
-        write_comparison_report(self, scratch / "report.html")
-
-    @classmethod
-    def read(cls, folder: Path, record: Record) -> "Comparison":
-        tables = {name: stored.read_csv(folder / f"{name}.csv") for name in _TABLES}
-        return cls(
-            **tables,
-            record={k: v for k, v in record.items() if k not in ("format_version", "versions")},
-        )
+        write_comparison_report(self, path)
