@@ -65,18 +65,44 @@ def test_fleets_add_up_in_the_fit_the_stored_run_and_the_forecast(fits, tmp_path
     assert points["F0.1[1]"] + points["F0.1[2]"] == pytest.approx(points["F0.1"])
 
 
-def test_mohns_rho_and_a_forecast_with_fleets_and_weights(fits):
+def hold_to_sams_advice(fit, rho, ssb, catch):
     """The figures are SAM's: three peels, and 4,000 futures with F left alone."""
-    fit = fits("fleets.RData")
-    rho = fa.check(fit, only="retrospective", peels=3).results["retrospective"]["mohn_rho"]
-    found = [rho["recruitment"], rho["ssb"], rho["fbar"]]
-    np.testing.assert_allclose(found, [0.06125, 0.00597, 0.10829], atol=0.002)
+    found = fa.check(fit, only="retrospective", peels=3).results["retrospective"]["mohn_rho"]
+    np.testing.assert_allclose([found[q] for q in ("recruitment", "ssb", "fbar")], rho, atol=0.002)
     paths = fa.forecast(fit, simulations=4000).paths.query("option == 'status quo'")
-    medians = {"ssb": [2175, 2721, 3312, 3630], "catch": [564, 701, 810, 864]}
-    for quantity, theirs in medians.items():
-        np.testing.assert_allclose(
-            paths[paths.quantity == quantity].estimate[:4], theirs, rtol=0.03
-        )
+    for quantity, theirs in {"ssb": ssb, "catch": catch}.items():
+        ours = paths[paths.quantity == quantity].estimate[:4]
+        np.testing.assert_allclose(ours, theirs, rtol=0.03)
+
+
+def test_mohns_rho_and_a_forecast_with_fleets_and_weights(fits):
+    medians = [2175, 2721, 3312, 3630], [564, 701, 810, 864]
+    hold_to_sams_advice(fits("fleets.RData"), [0.06125, 0.00597, 0.10829], *medians)
+
+
+# From the job `advice` of experiments/bench/sam_jobs.R.
+@pytest.mark.stocks
+@pytest.mark.parametrize(
+    ("name", "rho", "ssb", "catch"),
+    [
+        (
+            "pok2025",
+            [-0.19177, 0.04982, 0.02045],
+            [113517, 165309, 171457, 171614],
+            [65037, 78040, 77414, 77095],
+        ),
+        (
+            "wbss_4fleets",
+            [0.23791, 0.24234, -0.09878],
+            [97942, 100306, 95619, 93785],
+            [50743, 50607, 49616, 48119],
+        ),
+    ],
+)
+def test_mohns_rho_and_a_forecast_of_a_working_group(shared, name, rho, ssb, catch):
+    folder = shared / "working-groups" / name / "input"
+    fit = fa.assess(folder, sam_config=folder / "model.cfg", method="mode")
+    hold_to_sams_advice(fit, rho, ssb, catch)
 
 
 @pytest.mark.stocks
