@@ -33,7 +33,7 @@ from fishassim.inference.sampling import (
     run_chains,
     sample_carefully,
 )
-from fishassim.models.arrays import Key, Scalar, Series, Vector
+from fishassim.models.arrays import Scalar, Series, Vector
 
 # Below this share of accepted proposals the joint kernel, dear as its draws are, does better.
 MIN_ACCEPTANCE = 0.25
@@ -169,9 +169,10 @@ class JointKernel(Kernel):
     def first(self, whitened: NDArray, random: np.random.Generator) -> tuple[NDArray, tuple[()]]:
         return np.append(whitened, random.standard_normal(self.tangent.path.size)), ()
 
-    def finish(
-        self, before: HMCState, after: HMCState, carried: tuple[()], key: Key, warming: Array
+    def transition(
+        self, before: HMCState, carried: tuple[()], warmup: int, target: float
     ) -> tuple[HMCState, tuple[()], dict[str, Array]]:
+        after = super().transition(before, carried, warmup, target)[0]
         return after, carried, {"path": self._path(after.z)[0]}
 
 

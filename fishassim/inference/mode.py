@@ -102,10 +102,8 @@ def slopes_at(problem: Problem, point: Point) -> tuple[NDArray, NDArray | None]:
     def joined(point: Point) -> NDArray:
         return point.gradient if point.path is None else np.append(point.gradient, point.path)
 
-    found = (runtime.on_threads if isinstance(problem, LatentProblem) else map)(
-        column, np.eye(size)
-    )
-    columns = np.array(list(found)).reshape(size, len(joined(point))).T
+    each = runtime.on_threads if isinstance(problem, LatentProblem) else map
+    columns = np.array(list(each(column, np.eye(size)))).reshape(size, len(joined(point))).T
     moves = None if point.path is None else columns[size:].reshape(*point.path.shape, size)
     return columns[:size], moves
 

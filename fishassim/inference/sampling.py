@@ -56,15 +56,8 @@ class Kernel(eqx.Module):
     def transition(
         self, before: HMCState, carried: PyTree, warmup: int, target: float
     ) -> tuple[HMCState, PyTree, dict[str, Array]]:
-        after = _nuts(self, before.z, warmup, target, before.rng_key)[1](before)
-        key, other = jax.random.split(after.rng_key)
-        return self.finish(before, after._replace(rng_key=key), carried, other, before.i < warmup)
-
-    def finish(
-        self, before: HMCState, after: HMCState, carried: PyTree, key: Key, warming: Array
-    ) -> tuple[HMCState, PyTree, dict[str, Array]]:
-        """Whatever follows a NUTS step, and what to record of the draw beside its position."""
-        return after, carried, {}
+        """The next state, and what to record of the draw beside its position."""
+        return _nuts(self, before.z, warmup, target, before.rng_key)[1](before), carried, {}
 
 
 class DirectKernel(Kernel):
