@@ -33,6 +33,7 @@ from fishassim.inference.sampling import (
     run_chains,
     sample_carefully,
 )
+from fishassim.inference.warp import Warp, measured_warp, widest_first
 from fishassim.models.arrays import Scalar, Series, Vector
 
 # Below this share of accepted proposals the joint kernel, dear as its draws are, does better.
@@ -55,24 +56,38 @@ class MarginalKernel(Kernel):
     """The linearised likelihood moves the parameters, and the exact density accepts or refuses.
 
     Then the states move by Hamiltonian steps at fixed parameters. The linearised model only
-    affects how often proposals are accepted: the draws are from the exact posterior.
+    affects how often proposals are accepted: the draws are from the exact posterior. Its path
+    follows the parameters by the mode's `moves`.
     """
 
     problem: LatentProblem
     tangent: Tangent
     tilt: NDArray
+    moves: NDArray
+    warp: Warp
 
     dense_mass = False
     first_step = 0.7
     least_efficiency = 0.03
+
+    def position(self, point: Vector) -> Vector:
+        return super().position(self.warp(point))
+
+    def _log_prior(self, point: Vector) -> Scalar:
+        return self.problem.parameters.log_prior(self.position(point)) + self.warp.log_jacobian(
+            point
+        )
 
     def potential(self, point: Vector) -> Scalar:
         return self._potential_and_mean(point)[0]
 
     def _potential_and_mean(self, point: Vector) -> tuple[Scalar, Series]:
         position = self.position(point)
-        value, mean = self.tangent.marginal_and_mean(self.problem, position)
-        return value + self.tilt @ point - self.problem.parameters.log_prior(position), mean
+        path = self.tangent.path + self.moves @ (position - self.centre)
+        value, mean = dataclasses.replace(self.tangent, path=path).marginal_and_mean(
+            self.problem, position
+        )
+        return value + self.tilt @ self.warp(point) - self._log_prior(point), mean
 
     def first(self, whitened: NDArray, random: np.random.Generator) -> tuple[NDArray, _Carried]:
         steps, size, width = self.tangent.process.shape
@@ -139,9 +154,7 @@ class MarginalKernel(Kernel):
         (value, path), gradient = jax.value_and_grad(cost, 3, has_aux=True)(
             end.point, tangent, conditional, noise.point
         )
-        level = conditional.factor.half_log_determinant() - self.problem.parameters.log_prior(
-            position
-        )
+        level = conditional.factor.half_log_determinant() - self._log_prior(end.point)
         noise = noise._replace(value=value, gradient=gradient, besides=path)
         return _Carried(tangent, conditional, noise, level, carried.step)
 
@@ -180,9 +193,13 @@ def _matched(
     problem: LatentProblem, mode: Mode, tangent: Tangent, options: SamplerOptions
 ) -> MarginalKernel:
     """With the tilt that gives the linearised model the Laplace approximation's mode."""
-    root, level = np.linalg.cholesky(mode.covariance), np.zeros(len(mode.position))
-    kernel = MarginalKernel(problem, mode.position, root, tangent, level)
-    return dataclasses.replace(kernel, tilt=-gradient_at_centre(kernel, options))
+    root, level = widest_first(mode.covariance), np.zeros(len(mode.position))
+    assert mode.moves is not None
+    kernel = MarginalKernel(
+        problem, mode.position, root, tangent, level, mode.moves, Warp(level + 1, level)
+    )
+    tilt = -gradient_at_centre(kernel, options)
+    return dataclasses.replace(kernel, tilt=tilt, warp=measured_warp(problem, mode, root))
 
 
 def sample_latent(

@@ -1,5 +1,6 @@
 """A latent problem linearised about a path, which makes its states Gaussian at any parameters."""
 
+import dataclasses
 from typing import NamedTuple
 
 import equinox as eqx
@@ -9,7 +10,7 @@ import numpy as np
 from jaxtyping import Array
 
 from fishassim.filters.banded import BandedFactor
-from fishassim.filters.laplace import on_newest
+from fishassim.filters.laplace import JointDensity, on_newest
 from fishassim.inference.problem import LatentProblem
 from fishassim.models.arrays import Scalar, Series, Vector
 
@@ -23,47 +24,58 @@ class Conditional(NamedTuple):
 
 
 class _Whitened(NamedTuple):
-    """A path's cost and gradient, the whitened slopes of its errors, and its start's curvature."""
+    """A path's whitened errors with their slopes, and the curvature of its start."""
 
-    cost: Scalar
-    gradient: Series
     moved: Array
     seen: Array
+    process_errors: Series
+    observation_errors: Series
     first: Array
 
-    def quadratic(self) -> tuple[Scalar, Series, Array]:
+    @property
+    def windows(self) -> Array:
+        """Gauss-Newton's Hessian."""
         is_first = np.arange(len(self.seen))[:, None, None] == 0
         own = self.seen.mT @ self.seen + is_first * self.first[None]
-        windows = self.moved.mT @ self.moved + on_newest(own, self.moved.shape[2])
-        return self.cost, self.gradient, windows
+        return self.moved.mT @ self.moved + on_newest(own, self.moved.shape[2])
+
+    def gradient(self, density: JointDensity) -> Series:
+        """That of the squared errors alone, at these slopes."""
+        path = jnp.zeros(self.process_errors.shape)
+        gathered = jax.vjp(lambda p: density.windows(p).reshape(len(p), -1), path)[1]
+        process = gathered(jnp.vecmat(self.process_errors, self.moved))[0]
+        return process + jnp.vecmat(self.observation_errors, self.seen)
 
 
 class Tangent(eqx.Module):
-    """The slopes of the errors at the mode. Only weights and offsets move with the parameters."""
+    """The slopes of the errors along a path. Only weights and offsets move with the parameters.
+
+    `pull` is what the cost's gradient has there beyond that of the squared errors, as where
+    variances move with the states.
+    """
 
     path: Series
     process: Array
     observation: Array
+    pull: Series | float = 0.0
 
-    def _whitened(self, problem: LatentProblem, position: Vector) -> _Whitened:
-        density = problem.density(position)
+    def _whitened(self, density: JointDensity) -> _Whitened:
+        def step(window: Series, process: Array, observation: Array, k: Array) -> tuple[Array, ...]:
+            moved = density.process_whitening(window[-2], k)
+            seen = density.observation_whitening(window[-1], k)
+            errors = density.process_error(window, k), density.observation_error(window[-1], k)
+            return moved(process), seen(observation), moved(errors[0]), seen(errors[1])
 
-        def step(
-            window: Series, process: Array, observation: Array, k: Array
-        ) -> tuple[Array, Array]:
-            moved = density.process_whitening(window[-2], k)(process)
-            return moved, density.observation_whitening(window[-1], k)(observation)
-
-        moved, seen = jax.vmap(step)(
+        moved, seen, *errors = jax.vmap(step)(
             density.windows(self.path), self.process, self.observation, jnp.arange(len(self.path))
         )
         first = jax.jacfwd(jax.grad(density.first_cost))(self.path[0])
-        # The gradient is the exact one, since variances may move with the states.
-        return _Whitened(*jax.value_and_grad(density)(self.path), moved, seen, first)
+        return _Whitened(moved, seen, errors[0], errors[1], first)
 
     def quadratic(self, problem: LatentProblem, position: Vector) -> tuple[Scalar, Series, Array]:
-        """The cost at the mode's path, its gradient there, and Gauss-Newton's Hessian windows."""
-        return self._whitened(problem, position).quadratic()
+        """The cost at the path, its exact gradient there, and Gauss-Newton's Hessian windows."""
+        density = problem.density(position)
+        return *jax.value_and_grad(density)(self.path), self._whitened(density).windows
 
     def conditional(self, problem: LatentProblem, position: Vector) -> Conditional:
         return self._solved(*self.quadratic(problem, position))
@@ -82,15 +94,18 @@ class Tangent(eqx.Module):
         Its gradient is that of the expected cost under the states' distribution, held fixed, so
         nothing is differentiated through the factorisation.
         """
-        parts = self._whitened(problem, position)
-        held = jax.lax.stop_gradient(parts)
-        mean, factor, least = self._solved(*held.quadratic())
+        density = problem.density(position)
+        cost, parts = density(self.path), self._whitened(density)
+        # With the exact gradient, this would have no lower bound as a variance fell.
+        gradient = parts.gradient(density) + self.pull
+        held_cost, held_gradient, held = jax.lax.stop_gradient((cost, gradient, parts))
+        mean, factor, least = self._solved(held_cost, held_gradient, held.windows)
         shift, size = mean - self.path, self.path.shape[1]
-        flat = problem.density(position).windows(shift).reshape(len(shift), -1)
+        flat = density.windows(shift).reshape(len(shift), -1)
         moments = factor.window_covariances() + flat[:, :, None] * flat[:, None, :]
         own = moments[:, -size:, -size:]
         # Only its gradient counts, and that of half a square is the change times the thing itself.
-        expected = parts.cost + (parts.gradient * shift).sum() + (own[0] * parts.first).sum() / 2
+        expected = cost + (gradient * shift).sum() + (own[0] * parts.first).sum() / 2
         expected += (held.moved @ moments * parts.moved).sum() + (
             held.seen @ own * parts.seen
         ).sum()
@@ -138,4 +153,6 @@ def tangent_at(problem: LatentProblem, position: Vector, path: Series) -> Tangen
     density, steps = problem.density(position), jnp.arange(len(path))
     process = jax.vmap(jax.jacfwd(density.process_error))(density.windows(path), steps)
     observation = jax.vmap(jax.jacfwd(density.observation_error))(path, steps)
-    return Tangent(path, process.reshape(*path.shape, -1), observation)
+    tangent = Tangent(path, process.reshape(*path.shape, -1), observation)
+    pull = jax.grad(density)(path) - tangent._whitened(density).gradient(density)
+    return dataclasses.replace(tangent, pull=pull)
