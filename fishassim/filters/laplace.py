@@ -62,6 +62,10 @@ class JointDensity(eqx.Module):
         covariance = self.model.observation_covariance(state, step)
         return Whitening.of(covariance, jnp.isfinite(self.observations[step]))
 
+    def renewed_slopes(self, slopes: Matrix, step: Step) -> Matrix:
+        """The process error's slopes, given those at other parameters. Any guess is safe."""
+        return slopes
+
     def process_cost(self, window: Series, step: Step) -> Scalar:
         whitening = self.process_whitening(window[-2], step)
         return (step > 0) * whitening.cost(whitening(self.process_error(window, step))).sum()

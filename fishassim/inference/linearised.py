@@ -64,6 +64,7 @@ class Tangent(eqx.Module):
             moved = density.process_whitening(window[-2], k)
             seen = density.observation_whitening(window[-1], k)
             errors = density.process_error(window, k), density.observation_error(window[-1], k)
+            process = density.renewed_slopes(process, k)
             return moved(process), seen(observation), moved(errors[0]), seen(errors[1])
 
         moved, seen, *errors = jax.vmap(step)(
@@ -129,7 +130,7 @@ class Tangent(eqx.Module):
         def advance(earlier: Series, inputs: tuple[Array, ...]) -> tuple[Series, Vector]:
             k, base, error, process, root, slope, start = inputs
             moved = density.process_error(base + jnp.pad(earlier, ((0, 1), (0, 0))), k)
-            missed = moved - error - process[:, :-size] @ earlier.ravel()
+            missed = moved - error - density.renewed_slopes(process, k)[:, :-size] @ earlier.ravel()
             whitening = density.process_whitening(base[-2], k)
             force = jax.linear_transpose(whitening.__call__, missed)(whitening(missed))[0]
             current = start - slope @ earlier.ravel() - root @ (force @ root)

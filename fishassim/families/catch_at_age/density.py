@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array
 
 from fishassim.filters.laplace import JointDensity
-from fishassim.models.arrays import Key, Scalar, Series, Step, Vector
+from fishassim.models.arrays import Key, Matrix, Scalar, Series, Step, Vector
 from fishassim.models.catch_at_age import CatchAtAgeModel
 from fishassim.models.fleet_errors import Chain, ChainWhitening, Correlation, FleetErrors
 from fishassim.models.linear_algebra import place, take
@@ -132,6 +132,19 @@ class AssessmentDensity(JointDensity):
         if self.years is None:
             return error
         return jnp.where(step < self.years, error, window[-1] - window[-2])
+
+    def renewed_slopes(self, slopes: Matrix, step: Step) -> Matrix:
+        """A field's steps are linear, and their slopes are all that its links do."""
+        if self.model.fields is None:
+            return slopes
+        (size, width), span = slopes.shape, self.model.structure.field_span
+        edges = (
+            (span.start, size - span.stop),
+            (width - 2 * size + span.start, 2 * size - span.stop),
+        )
+        steps = jax.scipy.linalg.block_diag(*self.model.fields.transition[:, step])
+        inside = np.pad(np.ones(steps.shape, bool), edges)
+        return jnp.where(inside & (step > 0), -jnp.pad(steps, edges), slopes)
 
     def process_whitening(self, previous: Vector, step: Step) -> Whitening:
         """Built from its blocks, of which only the fields' are factorised year by year."""
