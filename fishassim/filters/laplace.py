@@ -90,7 +90,7 @@ class JointDensity(eqx.Module):
         """Any part of the cost that moves the mode, but drops out of the marginal likelihood."""
         return jnp.zeros(())
 
-    def expansion(self, path: Series) -> tuple[Scalar, Series, Array]:
+    def _by_step(self, path: Series) -> tuple[Scalar, Series, Array]:
         """The cost, its gradient, and its Hessian as the windows that `BandedFactor` takes."""
         steps, size = jnp.arange(len(path)), path.shape[1]
         windows, gathered = jax.vjp(lambda p: self.windows(p).reshape(len(p), -1), path)
@@ -107,7 +107,15 @@ class JointDensity(eqx.Module):
         )
 
     def curvature(self, path: Series) -> Array:
-        return self.expansion(path)[2]
+        return self._by_step(path)[2]
+
+
+def _expansion(density: JointDensity, path: Series) -> tuple[Scalar, Series, Array]:
+    """A subclass that adds to the cost or its curvature must be asked for them."""
+    kind = type(density)
+    if (kind.__call__, kind.curvature) == (JointDensity.__call__, JointDensity.curvature):
+        return density._by_step(path)
+    return *jax.value_and_grad(density)(path), density.curvature(path)
 
 
 def _expanded(
@@ -159,7 +167,7 @@ def _search(density: JointDensity, start: Series, max_iterations: int = 200) -> 
     width = size * (density.model.memory + 1)
 
     def iterate(last: _Search) -> _Search:
-        tried, least = density.expansion(last.trial), last.expansion[0]
+        tried, least = _expansion(density, last.trial), last.expansion[0]
         better = (last.tries == 0) | (tried[0] <= least + 1e-10 * (1 + jnp.abs(least)))
         path, (value, gradient, windows) = jax.tree.map(
             lambda new, old: jnp.where(better, new, old),

@@ -59,3 +59,20 @@ def test_laplace_is_exact_on_a_linear_model():
     assert result.value == pytest.approx(float(value), abs=1e-9)
     np.testing.assert_allclose(result.gradient, gradient, atol=1e-8)
     np.testing.assert_allclose(result.mode.path, means, atol=1e-8)
+
+
+def test_a_cost_that_a_subclass_adds_counts_like_an_observation():
+    class Pulled(JointDensity):
+        def __call__(self, path):
+            return super().__call__(path) + (path[4, 0] - 3) ** 2 / 2
+
+        def curvature(self, path):
+            return super().curvature(path).at[4, 3, 3].add(1.0)
+
+    system, data = random_system(3, 2, 10)
+    model, data = LinearGaussianModel(**system), jax.numpy.asarray(data)
+    smoothed = jax.jit(lambda: Smoother(KalmanFilter())(model, data))()
+    miss, spread = smoothed.mean[4, 0] - 3, 1 + smoothed.covariance[4, 0, 0]
+    expected = -smoothed.log_likelihood.sum() + (np.log(spread) + miss**2 / spread) / 2
+    found = jax.jit(lambda p: laplace(lambda _: Pulled(model, data), p, np.zeros((10, 3))))
+    assert found(np.zeros(1)).value == pytest.approx(float(expected), abs=1e-9)
