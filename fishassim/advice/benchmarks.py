@@ -53,7 +53,12 @@ class Benchmarks(NamedTuple):
 
 
 def benchmarks(
-    fit: Fit, settings: ForecastSettings, history: "History", equilibria: pd.DataFrame
+    fit: Fit,
+    settings: ForecastSettings,
+    history: "History",
+    equilibria: pd.DataFrame,
+    *,
+    own_rule: bool = False,
 ) -> Benchmarks:
     simulated = {} if fit.msy is None else fit.msy.estimates
     found = {name: (simulated[name], "from msy") for name in SETTINGS if name in simulated}
@@ -74,6 +79,11 @@ def benchmarks(
         lowest = yearly_estimates(fit, spawner_quantity(fit)).estimate.min()
         origin = "the lowest estimate in the series, since none was set"
         blim = found.setdefault("Blim", (float(lowest), origin))[0]
+    if own_rule and settings.rule_trigger:
+        trigger = settings.rule_trigger * float(np.median(history.draws("Bmsy")))
+        found.setdefault(
+            "MSY Btrigger", (trigger, f"{settings.rule_trigger:g} Bmsy, as in the rule")
+        )
     if "Bpa" in found:
         found.setdefault("MSY Btrigger", (found["Bpa"][0], "Bpa"))
     found.setdefault("MSY Btrigger", (1.4 * found["Blim"][0], "1.4 Blim"))

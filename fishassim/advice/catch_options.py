@@ -39,9 +39,11 @@ def make_forecast(fit: Fit, settings: ForecastSettings, seed: int) -> Forecast:
     years = range(last_year, max([advice_year + settings.years - 1, *custom]) + 1)
     projection = Projection(fit, settings, len(years) + 1, seed)
     points = reference_points(fit, settings)
-    marks = benchmarks(fit, settings, projection.history, points)
     own = additions(fit, projection.history, settings, shared, advice_year, seed)
+    marks = benchmarks(fit, settings, projection.history, points, own_rule=bool(own.plans))
     plans = own.plans | _plans(fit, settings, marks, range(advice_year, years.stop))
+    if own.plans:
+        plans.pop("ICES rule", None)  # Two rules of one name would give two catches.
     plans = {
         name: shared | plan
         for name, plan in (plans | ({"custom": custom} if custom else {})).items()
@@ -80,7 +82,8 @@ def make_forecast(fit: Fit, settings: ForecastSettings, seed: int) -> Forecast:
         f"Every option, {row['year']}: {row['note']}" for row in intermediate if row["note"]
     ]
     warnings += [f"{row['option']}, {row['year']}: {row['note']}" for row in options if row["note"]]
-    advised, risk = next((n for n in ("MSY approach", "ICES rule") if n in plans), None), None
+    rules = (*own.plans, "MSY approach", "ICES rule")
+    advised, risk = next((name for name in rules if name in plans), None), None
     if advised is not None:
         quota = next(row["catch"] for row in options if row["option"] == advised)
         aims = [*(shared.get(year, UNCHANGED) for year in range(last_year, advice_year))]

@@ -42,5 +42,5 @@ def additions(
     plan = {year: ("catch", ruling.catch)} | dict.fromkeys(
         range(year + 1, year + settings.years), ("same_f", 0.0)
     )
-    record |= {"advised": ruling.name, "rule": ruling.figures}
+    record |= {"rule": ruling.figures}
     return Additions({ruling.name: plan}, record, [ruling.sentence], idle, kobe)

@@ -99,6 +99,9 @@ def test_catches_across_the_new_year_and_a_given_intermediate_catch():
     assert fa.forecast(fit).record["rule"]["tac"] == pytest.approx(256.7511, rel=5e-3)
     given = fa.forecast(fit, intermediate_catch=200, catch_percentile=15)
     assert given.record["rule"]["tac"] == pytest.approx(213.73, rel=5e-3)
+    rules = [name for name in given.options.option if "ICES rule" in name]
+    assert rules == [given.record["advised"]] == ["ICES rule, percentile 15"]
+    assert given.record["btrigger"] / given.record["blim"] == pytest.approx(0.5 / 0.3)
 
 
 def test_the_guides_jacobian_is_that_of_its_map():
