@@ -13,7 +13,7 @@ from fishassim.opening import Folder, Own, as_fit
 from fishassim.opening import load as load
 from fishassim.opening import redraw as redraw
 from fishassim.opening import report_runs as report_runs
-from fishassim.report.drawing_process import reporting
+from fishassim.report.drawing_process import reporting, wake
 from fishassim.runtime import Progress
 from fishassim.settings.checks import CHECKS, CheckSettings
 from fishassim.settings.evaluation import EvaluateSettings
@@ -55,6 +55,7 @@ def _fit(
 ) -> "Fit":
     _checked_start(seed, out, force)
     request = prepare(command, source, *layers, sam_config=sam_config)
+    wake()
     if command == "observe":
         from fishassim.fitting.observing import observe as run
 

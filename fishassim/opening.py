@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from fishassim.errors import InputError
 from fishassim.io.runs import run_folder
+from fishassim.report.drawing_process import wake
 
 if TYPE_CHECKING:
     from fishassim.comparison.evaluation import Evaluation
@@ -32,6 +33,7 @@ def load(run: Folder, *, model: Own | None = None) -> "Fit | Comparison | Evalua
         from fishassim.comparison.evaluation import Evaluation
 
         return Evaluation.read(folder, record)
+    wake()
     from fishassim.advice.forecast import Forecast
     from fishassim.advice.msy import Msy
     from fishassim.checks.checklist import Checklist

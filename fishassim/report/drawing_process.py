@@ -27,7 +27,7 @@ _MOST_PROCESSES = 4
 # In the command's process, the way to the second; in the second, what its own children draw.
 _connections: list["Connection"] = []
 _jobs: list[Callable[[], object]] = []
-_may_fork = False
+_may_fork = _woken = False
 
 
 @contextlib.contextmanager
@@ -52,11 +52,21 @@ def running() -> Iterator[None]:
             process.kill()
 
 
+def wake() -> None:
+    """There will be a report. Until then the second process leaves the cores alone."""
+    global _woken
+    if _connections and not _woken:
+        _woken = True
+        with contextlib.suppress(OSError):
+            _connections[0].send(None)
+
+
 def _serve(connection: "Connection", other_end: "Connection") -> None:
     global _may_fork
     other_end.close()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     with contextlib.suppress(Exception):  # Drawing at home will meet any real fault, and say so.
+        connection.recv()
         import xarray  # noqa: F401
 
         from fishassim.report import page, sections
@@ -70,6 +80,7 @@ def _serve(connection: "Connection", other_end: "Connection") -> None:
 @contextlib.contextmanager
 def reporting(fit: "Fit", path: Path) -> Iterator[None]:
     """Write a fit's report, which is meanwhile drawn if there is a process for that."""
+    wake()
     connection = _connections.pop() if _connections else None
     try:
         if connection is not None:
