@@ -2,12 +2,14 @@
 
 import atexit
 import gc
+import importlib
 import os
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from types import ModuleType
 from typing import TypeVar, cast
 
 # XLA dispatches each operation of a loop body apart unless the body touches fewer bytes than
@@ -95,6 +97,23 @@ def begin_command() -> None:
 def do_without(package: str) -> None:
     """Make a package look absent to this process."""
     cast(dict[str, object], sys.modules).setdefault(package, None)
+
+
+class _Deferred(ModuleType):
+    def __getattr__(self, name: str) -> object:
+        if name.startswith("__") and name not in ("__path__", "__all__"):
+            raise AttributeError(name)  # Tools that look over all modules must not load it.
+        if sys.modules.get(self.__name__) is self:
+            del sys.modules[self.__name__]
+        return getattr(importlib.import_module(self.__name__), name)
+
+
+def defer(module: str) -> None:
+    """Let a module be imported at no cost, and loaded when something in it is used.
+
+    `importlib.util.LazyLoader` would load it at the next `import` statement.
+    """
+    sys.modules.setdefault(module, _Deferred(module))
 
 
 def collect_garbage_rarely() -> None:

@@ -7,6 +7,8 @@ from fishassim import runtime
 from fishassim.report import drawing_process
 
 _ON_ONE_FIT = ("observe", "calibrate", "assess", "check", "forecast", "msy")
+# NumPyro imports these, and with them much of SciPy.
+_SELDOM_USED = ("scipy.fft", "jax.experimental.sparse.linalg")
 
 
 def main() -> None:
@@ -14,6 +16,8 @@ def main() -> None:
     on_one_fit = "".join(sys.argv[1:2]) in _ON_ONE_FIT
     if on_one_fit:
         runtime.do_without("dask")  # Or xarray would load it and its scheduler, if installed.
+        for module in _SELDOM_USED:
+            runtime.defer(module)
     with drawing_process.running() if on_one_fit else contextlib.nullcontext():
         _run()
 
