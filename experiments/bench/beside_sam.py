@@ -70,11 +70,10 @@ def edits(home):
         "weights": (home / "weighted", earlier),
         "one more year": (COD,),
     }
-    _mode(home, COD, earlier, cache="unedited")
     times = {label: [] for label in changes}
     for turn in range(3):
-        cache = shutil.copytree(home / "unedited", home / f"edits{turn}").name
-        before = _mode(home, COD, earlier, cache=cache)
+        cache = f"edits{turn}"
+        _, before = (_mode(home, COD, earlier, cache=cache) for _ in range(2))
         for label, words in changes.items():
             edited, after = _mode(home, *words, cache=cache), _mode(home, COD, earlier, cache=cache)
             times[label].append(edited / np.mean([before, after]))
