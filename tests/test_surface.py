@@ -35,4 +35,5 @@ def test_the_dependencies_are_those_that_the_package_imports():
         re.match(r"[\w-]+", line)[0]
         for line in project["dependencies"] + project["optional-dependencies"]["batch"]
     }
-    assert declared == used | {"h5netcdf", "flatbuffers"}  # xarray and JAX load them for us.
+    # xarray and JAX load these for us.
+    assert declared == used | {"h5netcdf", "flatbuffers", "ml-dtypes"}
