@@ -18,8 +18,11 @@ demo: .venv/.installed
 test: .venv/.installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not long and not stocks"
 
-test-long test-stocks: test-%: .venv/.installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m $*
+test-long: .venv/.installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "long and not stocks"
+
+test-stocks: .venv/.installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m stocks
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

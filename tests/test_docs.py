@@ -18,6 +18,7 @@ PAGES = {
 BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "page", sorted(name for name, text in PAGES.items() if re.search("```(python|console)", text))
 )

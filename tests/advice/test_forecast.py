@@ -40,6 +40,7 @@ def fit():
     return fa.assess("example-stock", method="mode", recruitment="ricker")
 
 
+@pytest.mark.long
 def test_msy_from_a_ricker_curve_against_a_plain_search(fit):
     points, values = fa.forecast(fit).reference_points.set_index("point"), estimates(fit)
     fishing = (

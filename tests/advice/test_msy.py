@@ -160,6 +160,7 @@ def test_draws_of_the_history_widen_the_points(base):
     assert width(True) > 2 * width(False)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["assess", "calibrate"])
 def test_runs_of_format_1_take_msy(name, tmp_path):
     run = shutil.copytree(RELEASED / name, tmp_path / "run")
@@ -172,6 +173,7 @@ def test_runs_of_format_1_take_msy(name, tmp_path):
     assert fa.forecast(run).record["blim"] == found.estimates["Blim"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", against_eqsim.REFERENCES)
 def test_against_eqsim_on_its_own_inputs(shared, name):
     ours, theirs, share_gap = against_eqsim.points(shared / "eqsim" / name, 0)

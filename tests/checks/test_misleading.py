@@ -73,6 +73,7 @@ def test_a_uniform_prior_has_no_weight_to_double():
     np.testing.assert_allclose(list(shifts.values()), 0, atol=1e-9)
 
 
+@pytest.mark.long
 def test_the_hindcast_carries_the_fitted_autocorrelation():
     fit = fa.calibrate("ices-cod", maturation="constant")
     assert found(fit, "hindcast")["verdict"] != "fail"
@@ -124,6 +125,7 @@ def test_a_production_fit_is_not_told_of_the_stage_models_settings():
     assert fit.checks.results["loo"]["verdict"] == "skip"
 
 
+@pytest.mark.long
 def test_a_fit_whose_variances_collapsed_is_found_again():
     from experiments.simulated_stock import simulated_stock
 

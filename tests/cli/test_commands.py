@@ -14,6 +14,7 @@ from tests.helpers import command, in_process, without_progress
 pty = pytest.importorskip("pty")
 
 
+@pytest.mark.long
 def test_a_whole_session(tmp_path):
     run = tmp_path / "run"
     (tmp_path / "s.toml").write_text('fbar = "3-5"\nbiomass_unit = "tonnes"')
@@ -43,6 +44,7 @@ def test_a_whole_session(tmp_path):
     assert "Catch options" in (run / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.long
 def test_a_poor_chain_gives_status_3_advice_and_its_results(tmp_path):
     short = ("--set", "draws=20", "--set", "maturation=constant")
     done = command("calibrate", "ices-cod", "--out", tmp_path / "run", *short)
@@ -51,6 +53,7 @@ def test_a_poor_chain_gives_status_3_advice_and_its_results(tmp_path):
     assert not json.loads((tmp_path / "run" / "run.json").read_text(encoding="utf-8"))["converged"]
 
 
+@pytest.mark.long
 def test_the_command_with_its_stored_traces_gives_the_librarys_numbers(tmp_path, cod_run):
     assert command("calibrate", "ices-cod", "--out", tmp_path / "run").returncode == 0
     assert list(Path(os.environ["FISHASSIM_CACHE"]).glob("_advance-*-trace"))
@@ -130,6 +133,7 @@ def python(script, **environment):
     )
 
 
+@pytest.mark.long
 def test_importing_after_jax_has_started_with_a_cache_that_is_then_damaged(tmp_path):
     script = (
         "import jax.numpy as jnp; jnp.ones(2).sum(); import fishassim as fa\n"

@@ -48,6 +48,7 @@ def test_failed_jobs_do_not_stop_the_others(serial):
     assert serial.query("quantity == 'rmse'").estimate.nunique() == 4
 
 
+@pytest.mark.long
 def test_a_worker_killed_in_mid_run_changes_nothing(plan, serial, tmp_path):
     def start(*arguments):
         words = [
@@ -102,6 +103,7 @@ def test_a_worker_killed_in_mid_run_changes_nothing(plan, serial, tmp_path):
     pd.testing.assert_frame_equal(table, serial, check_exact=True)
 
 
+@pytest.mark.long
 def test_an_interrupted_batch_resumes_on_a_local_cluster(plan, serial, tmp_path):
     def interrupt(done, total):
         if len(list(tmp_path.glob("*/run.json"))) == 4:

@@ -19,6 +19,7 @@ def table(scenario, **settings):
     return fa.compare(scenario, **settings).table.set_index("estimator")
 
 
+@pytest.mark.long
 def test_noisy_catch_as_it_stands(tmp_path):
     result = fa.compare("noisy-catch", out=tmp_path / "run")
     written, found = (
@@ -113,6 +114,7 @@ def test_a_toml_scenario_with_a_sweep(tmp_path):
     assert high / low == pytest.approx(10, rel=0.15)
 
 
+@pytest.mark.long
 def test_a_real_series_and_a_continuous_scenario():
     result = fa.compare("ices-cod", estimators=["total-catch", "open-loop"])
     assert result.table.estimator.tolist() == ["total-catch", "open-loop"]

@@ -99,7 +99,10 @@ EXAMPLES = {
     "catch-at-age": Example(catch_at_age, "ssb"),
     "custom": Example(custom, "total_biomass", manual()["Gompertz"]),
 }
-every_model = pytest.mark.parametrize("name", EXAMPLES)
+SLOW_TO_COMPILE = ("stages", "continuous")
+every_model = pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.long] * (n in SLOW_TO_COMPILE)) for n in EXAMPLES]
+)
 
 
 @functools.cache
@@ -161,6 +164,7 @@ def test_a_change_of_units_changes_nothing_but_units(name):
     assert scaled == pytest.approx(plain, rel=0.03)
 
 
+@pytest.mark.long
 @every_model
 def test_each_check_gives_a_verdict_or_its_reason_for_none(name):
     checks = fa.check(dataclasses.replace(fitted(name)), model=EXAMPLES[name].code, **QUICK)

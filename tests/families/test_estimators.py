@@ -84,6 +84,7 @@ def test_an_estimator_tracks_the_stock_in_any_units_and_owns_up_to_a_gap(name):
         assert gapped.failed_at == 10
 
 
+@pytest.mark.long
 def test_a_registered_estimator_appears_in_every_command_that_it_suits(registered):
     ours, theirs = (
         fa.observe("ices-cod", estimator=name, recruitment_mean=1.0)

@@ -124,6 +124,7 @@ def riccati_by_scipy(times):
     )
 
 
+@pytest.mark.long
 def test_the_kalman_like_observer_converges_with_and_without_extension_as_scipy_finds():
     example = ("guiro_continuous", (25.0, 20.0, 15.0))
     free, errors = tracked(KalmanLikeObserver(5.0, extension="none"), [30, 14, 10], *example)
@@ -134,6 +135,7 @@ def test_the_kalman_like_observer_converges_with_and_without_extension_as_scipy_
         KalmanLikeObserver(5.0).track(examples.el_mazoudi(), lambda t: 1.0)
 
 
+@pytest.mark.long
 def test_the_published_gain_turns_unstable_and_the_stable_one_does_not():
     model, guess = examples.el_mazoudi(), [6, 4, 5, 10, 8]
     rates = {

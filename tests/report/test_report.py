@@ -41,6 +41,7 @@ def runs(tmp_path_factory, cod_run):
     return {folder.name: folder for folder in home.iterdir()}
 
 
+@pytest.mark.long
 def test_in_a_browser_nothing_is_broken_and_nothing_is_fetched(runs):
     from playwright.sync_api import sync_playwright
 

@@ -50,6 +50,7 @@ def test_a_production_stock_reaches_its_equilibrium(production):
     assert outcome.catch[:, -1] == pytest.approx(0.1 * biomass, rel=1e-5)
 
 
+@pytest.mark.long
 def test_a_stock_of_ages_reaches_its_equilibrium(ages):
     outcome, world = looped(ages, estimator="perfect", rule="constant-f", noise=False, years=60)
     mortality, maturity, weight = (
@@ -66,6 +67,7 @@ def test_a_stock_of_ages_reaches_its_equilibrium(ages):
     assert outcome.catch[:, -1] == pytest.approx(catch, rel=1e-5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("estimator", ["shortcut", "filter", "first-class", "refit"])
 def test_the_future_cannot_change_an_earlier_decision(ages, estimator):
     """Step 1 is the first assessment's year, and column 0 of an outcome."""
@@ -148,6 +150,7 @@ def test_limits_and_implementation_error(ages):
     assert errors[outcome.fbar[:, 1:] < 2].std() == pytest.approx(0.2, rel=0.15)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("estimator", ["filter", "refit"])
 def test_a_production_stock_is_tracked(production, estimator):
     outcome = looped(production, estimator=estimator, f_target=0.2, btrigger=0, replicates=10)[0]
@@ -155,6 +158,7 @@ def test_a_production_stock_is_tracked(production, estimator):
     assert np.median(outcome.fbar[:, 1:]) == pytest.approx(0.2, rel=0.15)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("maturation", "estimators"),
     [("varying", ["filter", "refit", "by-class"]), ("constant", ["filter", "first-class"])],
@@ -172,6 +176,7 @@ def test_a_stock_in_stages_is_tracked(maturation, estimators):
         assert np.median(outcome.fbar[:, 1:]) == pytest.approx(0.2, rel=0.3)
 
 
+@pytest.mark.long
 def test_the_command_writes_a_study_that_loads(ages, tmp_path):
     ages.save(tmp_path / "fit")
     options = ["f_target=[0.2,0.4,0.8]", "btrigger=[1e5,2e5]", "replicates=50", "years=8"]

@@ -40,6 +40,7 @@ def test_other_published_configurations(shared, name, nll):
     assert fit.nll == pytest.approx(nll, abs=0.01)
 
 
+@pytest.mark.long
 def test_the_posterior_agrees_with_tmbstan(shared):
     cod = shared / "stocks" / "nscod"
     fit, stan = (
@@ -67,6 +68,7 @@ def test_both_samplers_agree():
     np.testing.assert_allclose(marginal.summary[bounds], joint.summary[bounds], rtol=0.1)
 
 
+@pytest.mark.long
 def test_intervals_cover_the_truth_over_many_simulated_stocks():
     """One stock is no test, since its years share their errors."""
     covered = []
@@ -79,6 +81,7 @@ def test_intervals_cover_the_truth_over_many_simulated_stocks():
 
 
 # The likelihoods are those of SAM 0.12.0 on the same files and configuration.
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "nll"), [("ricker", 86.985041), ("beverton-holt", 32.597935)])
 def test_sams_other_options(request, name, nll):
     folder = request.path.parent / "sam_configs"
@@ -86,6 +89,7 @@ def test_sams_other_options(request, name, nll):
     assert fit.nll == pytest.approx(nll, abs=0.01)
 
 
+@pytest.mark.long
 def test_errors_correlated_between_ages(shared):
     fleets = {
         "catch": {"correlation": "ar", "correlation_groups": ["1-2", "3-5"]},
@@ -116,6 +120,7 @@ def test_a_mortality_that_explains_fishing_away_is_not_trusted():
     assert any("leaves F near zero" in warning for warning in fit.warnings)
 
 
+@pytest.mark.long
 def test_a_variance_that_collapses_is_named():
     stock = simulated_stock(3)[0]
     first, second = stock.surveys

@@ -11,6 +11,7 @@ from fishassim.inference.objective import evaluate
 from fishassim.io.stocks.table import Supplied
 
 
+@pytest.mark.long
 def test_padding_and_untied_parameters_change_nothing():
     settings = {"years": "1995-2019", "recruitment": "ricker", "catch_scaling": ["2000-2002"]}
     case = build_case(prepare("assess", "example-stock", settings))

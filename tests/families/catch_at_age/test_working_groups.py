@@ -40,6 +40,7 @@ def test_a_saved_fit_is_found_again(fits, name):
     assert not any("differs from the saved" in warning for warning in fit.warnings)
 
 
+@pytest.mark.long
 def test_a_map_fixes_and_shares(fits):
     fit = fits("fleets.RData")
     fixed = fit.details["fixed"]
@@ -48,11 +49,13 @@ def test_a_map_fixes_and_shares(fits):
     assert [name for name in estimates(fit).index if "f_sd" in name] == ["f_sd[catch 1 1-5]"]
 
 
+@pytest.mark.long
 def test_a_fit_that_differs_from_the_saved_one_says_so():
     fit = fa.assess(SAVED / "fleets.RData", method="mode", sam_fixed={"logSdLogN_1": -1})
     assert any("differs from the saved" in warning for warning in fit.warnings)
 
 
+@pytest.mark.long
 def test_fleets_add_up_in_the_fit_the_stored_run_and_the_forecast(fits, tmp_path):
     fits("fleets.RData").save(tmp_path / "run")
     fit = fa.load(tmp_path / "run")
@@ -75,6 +78,7 @@ def hold_to_sams_advice(fit, rho, ssb, catch):
         np.testing.assert_allclose(ours, theirs, rtol=0.03)
 
 
+@pytest.mark.long
 def test_mohns_rho_and_a_forecast_with_fleets_and_weights(fits):
     medians = [2175, 2721, 3312, 3630], [564, 701, 810, 864]
     hold_to_sams_advice(fits("fleets.RData"), [0.06125, 0.00597, 0.10829], *medians)

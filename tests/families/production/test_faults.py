@@ -35,6 +35,7 @@ def test_a_column_of_cvs_is_no_second_index(name):
     np.testing.assert_allclose(estimates(fit)[STATUS], [102, 1.08, 0.73], rtol=0.03)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["mode", "nuts"])
 def test_a_stock_that_was_fished_down_before_its_series(method):
     fit = fa.calibrate(FAULTS / "depleted.csv", method=method)

@@ -22,6 +22,7 @@ def test_maximum_likelihood(shared, name, expected):
     )
 
 
+@pytest.mark.long
 def test_meyer_and_millars_posterior(shared):
     priors = {
         "r": "LogNormal(-1.38, 0.510)",

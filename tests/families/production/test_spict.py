@@ -23,6 +23,7 @@ def case_of(table, **settings):
     return build_case(prepare("calibrate", table, {"model": "spict"} | settings))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["hake", *DEAR])
 def test_spicts_fit_advice_and_checklist(shared, name):
     fit = against_spict.fit(name)
@@ -55,7 +56,7 @@ def test_spicts_fit_advice_and_checklist(shared, name):
 
 
 # The expected numbers are those of spict 1.3.9 on the same tables, without seasons.
-@pytest.mark.stocks
+@pytest.mark.long
 def test_quarters_outliers_spin_up_and_priors_on_what_is_derived():
     priors = {
         "log_n": "Gamma(4, 5)",
@@ -88,7 +89,7 @@ def test_quarters_outliers_spin_up_and_priors_on_what_is_derived():
     )
 
 
-@pytest.mark.stocks
+@pytest.mark.long
 def test_catches_across_the_new_year_and_a_given_intermediate_catch():
     priors = dict.fromkeys(["sdb", "sdc"], "LogNormal(log(0.1), 0.3)")
     priors["initial_depletion"] = "LogNormal(log(0.8), 0.2)"

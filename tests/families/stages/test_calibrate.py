@@ -35,6 +35,7 @@ def test_cod_at_its_defaults(cod_run):
     } <= set(fit.posterior.children)
 
 
+@pytest.mark.long
 def test_cod_agrees_with_the_cross_check_and_new_prior_numbers_compile_nothing(compilations):
     fa.calibrate("ices-cod", maturation="constant")
     compilations.clear()
@@ -60,6 +61,7 @@ def test_cod_agrees_with_the_cross_check_and_new_prior_numbers_compile_nothing(c
     assert healthy(fit)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("corrections", [True, False])
 def test_fao_recovers_the_mortality_that_fao_assumed(corrections):
     fit = fa.calibrate("fao-horse-mackerel", corrections=corrections)
@@ -69,6 +71,7 @@ def test_fao_recovers_the_mortality_that_fao_assumed(corrections):
     assert any("no evidence about the fish" in sentence for sentence in fit.assumptions)
 
 
+@pytest.mark.long
 def test_the_total_catch_backbone_is_not_trusted_on_fao():
     fit = fa.calibrate("fao-horse-mackerel", backbone="total-catch", method="mode")
     assert not fit.converged
@@ -87,6 +90,7 @@ def test_drift_finds_that_cod_came_to_mature_earlier():
     )
 
 
+@pytest.mark.long
 def test_the_kalman_form_recovers_a_simulated_stock_with_gaps():
     random = np.random.default_rng(5)
     truth = calibration_coverage.from_priors(random)
@@ -101,6 +105,7 @@ def test_the_kalman_form_recovers_a_simulated_stock_with_gaps():
     assert found.sd["p1"] < 0.25 * 0.05**0.5
 
 
+@pytest.mark.long
 def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(monkeypatch):
     def fitted(seed):
         return fa.calibrate("ices-cod", maturation="constant", seed=seed).parameters

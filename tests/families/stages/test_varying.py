@@ -55,6 +55,7 @@ def test_p1_is_the_mean_of_a_maturation_that_rose_for_good(cod_run):
     assert p1.estimate.loc[1985:].mean() > 2 * p1.estimate.loc[:1970].mean()
 
 
+@pytest.mark.long
 def test_the_fit_never_reads_the_agencys_estimates(cod_run):
     columns = {k: v for k, v in COD.columns.items() if not k.startswith("reference_")}
     blind, fit = fa.calibrate(dataclasses.replace(COD, columns=columns)), fa.load(cod_run)
