@@ -33,7 +33,7 @@ from fishassim.inference.sampling import (
     run_chains,
     sample_carefully,
 )
-from fishassim.inference.warp import Warp, measured_warp, widest_first
+from fishassim.inference.warp import Warp, fitted_warp, measured_warp, widest_first
 from fishassim.models.arrays import Scalar, Series, Vector
 
 # Below this share of accepted proposals the joint kernel, dear as its draws are, does better.
@@ -196,10 +196,19 @@ def _matched(
     root, level = widest_first(mode.covariance), np.zeros(len(mode.position))
     assert mode.moves is not None
     kernel = MarginalKernel(
-        problem, mode.position, root, tangent, level, mode.moves, Warp(level + 1, level)
+        problem, mode.position, root, tangent, level, mode.moves, Warp.skewed(level + 1, level)
     )
     tilt = -gradient_at_centre(kernel, options)
     return dataclasses.replace(kernel, tilt=tilt, warp=measured_warp(problem, mode, root))
+
+
+def _taught(kernel: MarginalKernel, chains: Chains) -> MarginalKernel:
+    """In coordinates that suit these draws, which may have gone far beyond the mode's curvature."""
+    changes = np.vstack(chains.records["position"]) - kernel.centre
+    root = widest_first(0.9 * np.cov(changes.T) + 0.1 * kernel.root @ kernel.root.T)
+    tilt = kernel.tilt @ np.linalg.solve(kernel.root, root)
+    warp = fitted_warp(np.linalg.solve(root, changes.T).T)
+    return dataclasses.replace(kernel, root=root, tilt=tilt, warp=warp)
 
 
 def sample_latent(
@@ -223,13 +232,19 @@ def sample_latent(
             progress,
             lambda records: records["exact_accepted"].mean() > MIN_ACCEPTANCE,
         )
-        if chains.mixed and chains.divergences and options.target_accept < 0.95:
-            careful = dataclasses.replace(options, target_accept=0.95)
-            chains = run_chains(kernel, mode, careful, seed, progress)
-        poor = chains.records["position"].shape[1] < options.draws
         short = options.chains * options.max_draws < 2000  # Too few draws for any kernel to pass.
-        if not poor and not chains.divergences and (chains.mixed or short):
-            return chains
+
+        def sound(chains: Chains) -> bool:
+            return not chains.divergences and (chains.mixed or short)
+
+        if chains.records["position"].shape[1] >= options.draws:
+            if not sound(chains):
+                target = max(options.target_accept, 0.95 if chains.divergences else 0.9)
+                careful = dataclasses.replace(options, target_accept=target)
+                kernel = kernel if short else _taught(kernel, chains)
+                chains = run_chains(kernel, mode, careful, seed, progress)
+            if sound(chains):
+                return chains
         # The joint kernel learns its own scales, and each of its draws is worth more.
         fewer = options.draws // 2 if options.max_draws > options.draws else options.draws
         options = dataclasses.replace(options, warmup=max(options.warmup, 150), draws=fewer)

@@ -106,8 +106,12 @@ class Chains:
         return float(np.nan_to_num(r_hat, nan=np.inf).max()), float(np.nan_to_num(ess).min())
 
     @property
+    def least_ess(self) -> float:
+        return min(self.health[1], self.tails.min())
+
+    @property
     def mixed(self) -> bool:
-        return self.health[0] <= MAX_R_HAT and min(self.health[1], self.tails.min()) >= MIN_ESS
+        return self.health[0] <= MAX_R_HAT and self.least_ess >= MIN_ESS
 
 
 def ess_and_r_hat(draws: NDArray) -> tuple[NDArray, NDArray]:
@@ -248,7 +252,7 @@ def run_chains(
     )
     while True:
         chains = Chains(run(draws, options.warmup), target)
-        slow = chains.health[1] < kernel.least_efficiency * draws * options.chains
+        slow = chains.least_ess < kernel.least_efficiency * draws * options.chains
         hopeless = slow or draws < options.draws
         if chains.mixed or hopeless or draws >= options.max_draws:
             return chains

@@ -4,8 +4,10 @@ A variance or correlation that the data hardly bound has a long tail on one side
 other. Those come first in the whitening, so that each has an axis of its own, which is then bent.
 """
 
+from types import ModuleType
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
@@ -21,16 +23,32 @@ _REACH = 2.0
 
 
 class Warp(NamedTuple):
-    """Each axis has the slope `scale` at the mode, and `scale` ± `skew` far out."""
+    """Each axis has the slope `scale` at the mode, and `scale` ± `skew` far out.
+
+    A long tail is stretched more, by the slope `below` beyond -1 or `above` beyond 1.
+    """
 
     scale: Leaf
     skew: Leaf
+    below: Leaf
+    above: Leaf
+    shift: Leaf
+
+    @classmethod
+    def skewed(cls, scale: NDArray, skew: NDArray) -> "Warp":
+        return cls(scale, skew, *np.zeros((3, len(scale))))
 
     def __call__(self, point: Vector) -> Vector:
-        return point * self.scale + (jnp.hypot(_REACH, point) - _REACH) * self.skew
+        return sum(part * term for part, term in zip(self, _terms(point, jnp), strict=True))
 
     def log_jacobian(self, point: Vector) -> Scalar:
-        return jnp.log(point / jnp.hypot(_REACH, point) * self.skew + self.scale).sum()
+        return jnp.log(jax.jvp(self.__call__, (point,), (jnp.ones_like(point),))[1]).sum()
+
+
+def _terms(point: Leaf, numpy: ModuleType) -> list[Leaf]:
+    """What each part of a `Warp` multiplies."""
+    low, high = (numpy.logaddexp(0, 3 * (side * point - 1)) / 3 for side in (-1, 1))
+    return [point, numpy.hypot(_REACH, point) - _REACH, -low, high, numpy.ones_like(point)]
 
 
 def widest_first(covariance: NDArray) -> NDArray:
@@ -54,4 +72,20 @@ def measured_warp(problem: Problem, mode: Mode, root: NDArray) -> Warp:
     above, below = np.reshape(runtime.on_threads(distance, [*root.T, *-root.T]), (2, -1))
     scale = (above + below) / (2 * _REACH)
     skew = (above - below) / (2 * _REACH * (np.sqrt(2) - 1))
-    return Warp(scale, np.clip(skew, -0.8 * scale, 0.8 * scale))
+    return Warp.skewed(scale, np.clip(skew, -0.8 * scale, 0.8 * scale))
+
+
+def fitted_warp(whitened: NDArray) -> Warp:
+    """It takes normal quantiles to those of these draws, which are draws by axes."""
+    from scipy.optimize import lsq_linear
+    from scipy.special import ndtr
+
+    grid = np.linspace(-2.5, 2.5, 21)
+    line, bend, *others = _terms(grid, np)
+    # Each of these but the constant rises throughout, so a positive sum of them is one to one.
+    rising = np.column_stack([line + bend, line - bend, *others])
+    least = [0.1, 0.1, 0, 0, -np.inf]
+    right, left, *rest = np.transpose(
+        [lsq_linear(rising, q, (least, np.inf)).x for q in np.quantile(whitened, ndtr(grid), 0).T]
+    )
+    return Warp(right + left, right - left, *rest)
