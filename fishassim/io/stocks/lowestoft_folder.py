@@ -8,7 +8,7 @@ from pathlib import Path
 from fishassim.errors import InputError
 from fishassim.io.stocks.assembly import FleetTables, assemble
 from fishassim.io.stocks.lowestoft import read_matrix, read_surveys
-from fishassim.io.stocks.side_files import SideFiles, with_tags
+from fishassim.io.stocks.side_files import SideFiles, with_tags_if_they_fit
 from fishassim.io.stocks.stock import OF_THE_CATCH, Stock
 from fishassim.io.stocks.table import Table
 from fishassim.io.text import read_lines
@@ -83,7 +83,7 @@ def read_lowestoft(
         "mo.dat or MATPROP, sw.dat or WEST."
     )
     stock = assemble(name, tables, surveys, notes, cure, roles, fleets, gaps)
-    return stock if tags is None else with_tags(stock, *tags)
+    return stock if tags is None else with_tags_if_they_fit(stock, *tags)
 
 
 def holds_lowestoft(path: Path) -> bool:

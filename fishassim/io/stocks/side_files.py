@@ -182,3 +182,16 @@ def with_tags(stock: Stock, rows: NDArray, places: list[str]) -> Stock:
     if not (scanned * released).any():
         raise InputError(f"{places[0]}: no tags were released and looked for. Remove the tags.")
     return dataclasses.replace(stock, tags=rows)
+
+
+def with_tags_if_they_fit(stock: Stock, rows: NDArray, places: list[str]) -> Stock:
+    """A programme's whole record often lies in a folder whose assessment does not use it."""
+    outside = ~np.isin(rows[:, 0], stock.years) & np.isfinite(rows[:, 0])
+    if not outside.any():
+        return with_tags(stock, rows, places)
+    note = (
+        f"No tags were used, since {outside.sum()} releases are outside the stock's years, first at"
+        f" {places[outside.argmax()]}. Remove those rows to use the others."
+    )
+    roles = {name: role for name, role in stock.roles.items() if role != "tags"}
+    return dataclasses.replace(stock, notes=(*stock.notes, note), roles=roles)

@@ -102,6 +102,22 @@ def test_fleets_weights_parts_and_tags_go_through_a_folder(tmp_path, name):
     assert data_hash(fa.read_stock(tmp_path)) == data_hash(stock)
 
 
+def test_tags_that_are_not_of_this_assessment_are_left_out_with_a_warning(tmp_path):
+    folder = shutil.copytree(SAVED.parent / "sam_configs" / "input", tmp_path / "stock")
+    year = fa.read_stock(folder).years[3]
+    rows = "ReleaseY RecaptureY Yearclass Nscan R r Type\n"
+    rows += f"{year} {year + 2} {year - 3} 9000 500 2 1\n"
+    (folder / "tag.dat").write_text(rows)
+    assert len(fa.read_stock(folder).tags) == 1
+    config = SAVED.parent / "sam_configs" / "ricker.cfg"
+    configured = prepare("assess", folder, sam_config=config).data
+    assert configured.tags is None and "has no fleet for them" in configured.notes[-1]
+    (folder / "tag.dat").write_text(rows + "1900 1902 1897 9000 500 0 1\n")
+    stock = fa.read_stock(folder)
+    assert stock.tags is None and "tag.dat" not in stock.roles
+    assert "No tags were used" in stock.notes[-1] and "line 3" in stock.notes[-1]
+
+
 def test_covariances_in_a_file(tmp_path):
     folder = shutil.copytree(fa.datasets.FOLDER / "example-stock", tmp_path / "stock")
     matrix = 0.04 * 0.5 ** np.abs(np.subtract.outer(range(6), range(6)))
