@@ -26,7 +26,7 @@ answer <- switch(words[2],
     fit$opt$objective
   },
   advice = {
-    ahead <- attr(forecast(fit, fscale = rep(1, 4), nosim = 4000, processNoiseF = FALSE), "shorttab")
+    ahead <- attr(forecast(fit, fscale = rep(1, 4), nosim = 4000), "shorttab")
     c(mohn(retro(fit, 3, ncores = 1)), ahead["ssb", ], ahead["catch", ])
   }
 )
