@@ -81,7 +81,8 @@ def residuals_in_time(problem: SpictProblem, mode: Point) -> NDArray:
     def with_value(cell: int, value: float) -> Point:
         known[cell] = value
         fewer = problem.with_observations(known.reshape(observed.shape).copy())
-        return evaluate(fewer, mode.position, point.path if point.finite else mode.path)
+        found = evaluate(fewer, mode.position, point.path if point.finite else mode.path)
+        return found if found.finite else evaluate(fewer, mode.position, mode.path)
 
     for cell in order[moments[order] >= moments[order[0]] // 1 + 1][::-1]:
         below, above = (with_value(cell, observed.flat[cell] + s).value for s in (-_NUDGE, _NUDGE))
@@ -90,6 +91,7 @@ def residuals_in_time(problem: SpictProblem, mode: Point) -> NDArray:
         with np.errstate(all="ignore"):
             # R^2 + log R^2 follows from the cost, log(2 pi sd^2) / 2 + R^2 / 2, and slope R / sd.
             total = 2 * (cost - point.value) + np.log(slope**2 / (2 * np.pi))
+        if np.isfinite([below, above, cost, point.value]).all():
             residuals[cell] = np.sign(slope) * np.sqrt(scipy.special.wrightomega(total))
     return residuals.reshape(observed.shape)
 
