@@ -14,6 +14,8 @@ from fishassim.models.arrays import Scalar, Series, Vector, covariance_root
 from fishassim.models.linear_algebra import inverse_root
 
 _BATCH = 100
+# Hidden values in all: enough for a yearly production model.
+_MOST_SEARCHED = 100
 
 
 @runtime.jit_quickly
@@ -46,6 +48,33 @@ def _by_laplace(problem: LatentProblem, positions: Array, start: Series) -> Arra
 
 @runtime.jit_quickly
 @traces.kept
+def _by_two_modes(problem: LatentProblem, positions: Array, start: Series) -> Array:
+    """Laplace's likelihood of all years, less that with one masked. The last mask hides none.
+
+    It costs a search for each year, and holds better where that year's data bend the path.
+    """
+    rows = jnp.arange(len(start))
+
+    def one(position: Vector) -> Vector:
+        whole = problem.density(position)
+
+        def without(near: Series, row: Array) -> tuple[Series, Scalar]:
+            masked = jnp.where((rows == row)[:, None], jnp.nan, whole.observations)
+            density = eqx.tree_at(lambda d: d.observations, whole, masked)
+            mode = path_mode(density, near)
+            cost = density(mode.path) + mode.factor.half_log_determinant()
+            return jnp.where(mode.converged, mode.path, near), jnp.where(
+                mode.converged, cost, jnp.nan
+            )
+
+        costs = jax.lax.scan(without, start, jnp.arange(len(rows) + 1), reverse=True)[1]
+        return costs[:-1] - costs[-1]
+
+    return jax.lax.map(one, positions)
+
+
+@runtime.jit_quickly
+@traces.kept
 def _by_filter(problem: FilterProblem, positions: Array) -> Array:
     """The likelihood of all years, less that with one year masked. The last mask hides none."""
     rows = jnp.arange(len(problem.observations))
@@ -61,13 +90,21 @@ def _by_filter(problem: FilterProblem, positions: Array) -> Array:
     return (totals[-1:] - totals[:-1]).T
 
 
+def is_small(path: NDArray | None) -> bool:
+    return path is not None and path.size <= _MOST_SEARCHED
+
+
 def held_out(
     problem: LatentProblem | FilterProblem, positions: NDArray, path: NDArray | None
 ) -> NDArray:
     """Log densities by draw and year. `path` is where the search for the states starts."""
-    parts = []
-    for first in range(0, len(positions), _BATCH):
+
+    def from_draw(first: int) -> NDArray:
         batch = positions[np.minimum(np.arange(first, first + _BATCH), len(positions) - 1)]
-        latent = isinstance(problem, LatentProblem)
-        parts.append(_by_laplace(problem, batch, path) if latent else _by_filter(problem, batch))
-    return np.concatenate(parts)[: len(positions)]
+        if isinstance(problem, FilterProblem):
+            return np.asarray(_by_filter(problem, batch))
+        return np.asarray((_by_two_modes if is_small(path) else _by_laplace)(problem, batch, path))
+
+    compiled = from_draw(0)
+    later = runtime.on_threads(from_draw, range(_BATCH, len(positions), _BATCH))
+    return np.concatenate([compiled, *later])[: len(positions)]

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 
-from fishassim.checks.held_out import held_out
+from fishassim.checks.held_out import held_out, is_small
 from fishassim.checks.refits import Finding, Refitter, graded, stored_mode
 from fishassim.errors import InputError, listed
 from fishassim.fitting.fit import Fit
@@ -17,7 +17,7 @@ from fishassim.io.runs.stored import data_hash
 from fishassim.io.runs.stored_draws import flat_draws, positions_of
 
 # The fewest draws whose tail can be fitted, and the most that states are integrated out for.
-FEWEST_DRAWS, _MOST_DRAWS = 100, 1000
+FEWEST_DRAWS, _MOST_DRAWS, _MOST_DRAWS_IF_SMALL = 100, 1000, 10_000
 # A filter runs once for each year left out, so its cost grows with the square of the years.
 _LONGEST_FILTERED = 150
 _RELIABLE = 0.7
@@ -43,8 +43,9 @@ def _log_densities(fit: Fit, integrated: bool) -> NDArray:
     case, problem = fit._case, fit._case.problem
     if integrated and isinstance(problem, LatentProblem | FilterProblem):
         positions = positions_of(problem.parameters, fit.posterior["posterior"])
-        chosen = np.linspace(0, len(positions) - 1, min(len(positions), _MOST_DRAWS)).astype(int)
         path = stored_mode(fit).path if isinstance(problem, LatentProblem) else None
+        count = min(len(positions), _MOST_DRAWS_IF_SMALL if is_small(path) else _MOST_DRAWS)
+        chosen = np.linspace(0, len(positions) - 1, count).astype(int)
         density = held_out(problem, positions[chosen], path).T
     else:
         cells = flat_draws(fit.posterior["log_likelihood"], "observed").T

@@ -29,14 +29,16 @@ class Walk(LatentProblem):
         return walk(values)
 
 
-@pytest.mark.parametrize("hidden", ["laplace", "filter"])
-def test_a_held_out_year_has_the_density_of_the_conditional_normal(hidden):
+@pytest.mark.parametrize("hidden", ["one mode", "two modes", "filter"])
+def test_a_held_out_year_has_the_density_of_the_conditional_normal(hidden, monkeypatch):
     import numpyro.distributions as dist
 
+    if hidden == "one mode":
+        monkeypatch.setattr("fishassim.checks.held_out._MOST_SEARCHED", 0)
     parameters = Parameters({"step": dist.LogNormal()})
     problem = (
         Walk(parameters, DATA, np.zeros((8, 1)), np.float64(1))
-        if hidden == "laplace"
+        if hidden != "filter"
         else CustomProblem(parameters, DATA, KalmanFilter(), walk)
     )
     years = np.nonzero(np.isfinite(DATA))[0]
