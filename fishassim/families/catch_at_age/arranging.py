@@ -136,7 +136,8 @@ def configured(stock: Stock, given: Assess, file: Path | None) -> tuple[Stock, d
     if file is not None:
         stock = with_file_used(_cut(stock, given), file, "configuration")
         config, fleets = Config.read(file), len(stock.catch_fleets) + len(stock.surveys)
-        if stock.tags is not None and len(config.rows.get("keyLogFsta", ())) == fleets:
+        rows = {len(config.rows.get(key, ())) for key in ("keyLogFsta", "keyVarObs", "keyCorObs")}
+        if stock.tags is not None and fleets in rows:
             note = f"The tags were not used, since {file.name} has no fleet for them."
             stock = dataclasses.replace(stock, tags=None, notes=(*stock.notes, note))
         translation = Translation(config, stock)
