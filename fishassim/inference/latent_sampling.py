@@ -204,7 +204,7 @@ def _matched(
 
 def _taught(kernel: MarginalKernel, chains: Chains) -> MarginalKernel:
     """In coordinates that suit these draws, which may have gone far beyond the mode's curvature."""
-    changes = np.vstack(chains.records["position"]) - kernel.centre
+    changes = np.vstack(list(chains.records["position"])) - kernel.centre
     root = widest_first(0.9 * np.cov(changes.T) + 0.1 * kernel.root @ kernel.root.T)
     tilt = kernel.tilt @ np.linalg.solve(kernel.root, root)
     warp = fitted_warp(np.linalg.solve(root, changes.T).T)

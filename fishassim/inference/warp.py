@@ -39,7 +39,8 @@ class Warp(NamedTuple):
         return cls(scale, skew, *np.zeros((3, len(scale))))
 
     def __call__(self, point: Vector) -> Vector:
-        return sum(part * term for part, term in zip(self, _terms(point, jnp), strict=True))
+        first, *rest = (part * term for part, term in zip(self, _terms(point, jnp), strict=True))
+        return jnp.asarray(sum(rest, first))
 
     def log_jacobian(self, point: Vector) -> Scalar:
         return jnp.log(jax.jvp(self.__call__, (point,), (jnp.ones_like(point),))[1]).sum()
