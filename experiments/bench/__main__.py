@@ -7,6 +7,7 @@ a full one, and "in process" is a later call. A row stops the run if the answers
 import compileall
 import functools
 import platform
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -55,6 +56,7 @@ def posterior(home, name, seeds=(0,), cwd=None):
     folder, config = posteriors.folder_and_config(name)
     words, runs = ["assess", folder, *(["--sam-config", config] if config else [])], []
     for seed in (seeds[0], *seeds):
+        shutil.rmtree(home / "run", ignore_errors=True)  # A release cannot replace a later run.
         seconds, memory = command(home, *words, "--seed", seed, cache=f"{name}{bool(cwd)}", cwd=cwd)
         runs.append(posteriors.of_run(home / "run", seconds))
     cached = ", ".join(f"ESS {run['ess']:.0f} in {run['seconds']:.1f} s" for run in runs[1:])
