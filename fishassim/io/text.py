@@ -34,11 +34,14 @@ def read_lines(path: Path, notes: list[str], encoding: str | None = None) -> lis
         raise InputError(
             f"{path} cannot be read as text ({error}). Save it as UTF-8, or set encoding."
         ) from None
-    text = text.replace("\ufeff", "").rstrip("\x1a\x00\r\n\t ")  # \x1a is the DOS end mark.
+    whole = text.replace("\ufeff", "")
+    text = whole.rstrip("\x1a\x00\r\n\t ")  # \x1a is the DOS end mark.
     if "\x00" in text:
         raise InputError(f"{path} is not a text file. Save it as plain text, in UTF-8.")
     if not text:
         raise InputError(f"{path} is empty.")
+    # Tabs at the end of the last line are its empty cells.
+    text += re.split(r"[^\t ]", whole[len(text) :], maxsplit=1)[0]
     return re.split(r"\r*\n|\r", text)
 
 

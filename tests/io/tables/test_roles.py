@@ -149,6 +149,13 @@ def test_spicts_layout_with_quarters_and_unequal_lengths(tmp_path):
     assert table.samples("index_1")[0, [0, 4]].tolist() == [2000.25, 2]
 
 
+def test_tabs_that_end_the_last_line_are_empty_cells(tmp_path):
+    text = "year\tcatch\tcpue\n2001\t1\t5\n2002\t2\t6\n2003\t3\t\r\n\r\n"
+    (tmp_path / "a.tsv").write_text(text)
+    table = fa.read_table(tmp_path / "a.tsv")
+    np.testing.assert_equal(list(table.indices.values()), [[5, 6, np.nan]])
+
+
 def test_long_tables_of_fleets_and_surveys(tmp_path):
     written(
         tmp_path,
