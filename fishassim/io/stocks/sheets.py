@@ -7,7 +7,7 @@ column, or is the name of its file or sheet. FLR's names are known.
 import csv
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from fishassim.errors import InputError, listed, suggest
 from fishassim.io import numbers
 from fishassim.io.stocks.lowestoft_folder import ROLES
 from fishassim.io.tables import workbook
-from fishassim.io.tables.cells import Grid, Row, Source, heading, label, read_grid, tidy
+from fishassim.io.tables.cells import Grid, Row, Source, heading, is_numeric, label, read_grid, tidy
 from fishassim.io.tables.rows import data_rows, find_decimal
 from fishassim.io.text import read_bytes, read_lines
 from fishassim.limits import within_limit
@@ -162,9 +162,8 @@ class Sheets:
             r"(?:index|survey|idx)[\W_]*(.+)|(.+?)[\W_]+(?:index|survey)", name, re.I
         )
         if plain not in _NAMES and survey:
-            return "survey", name if re.fullmatch(r".\d*", survey[1] or "") else survey[
-                1
-            ] or survey[2]
+            numbered = re.fullmatch(r".\d*", survey[1] or "")
+            return "survey", name if numbered else survey[1] or survey[2]
         # The stock's name may come first, as in cod_catch.n.
         endings = [known for known in _NAMES if "_" in known and plain.endswith(f"_{known}")]
         return _NAMES.get(max(endings, key=len, default=plain), ""), ""
@@ -279,7 +278,9 @@ class Sheets:
 
     def _mark(self, grid: Grid, rows: list[Row]) -> str:
         """The decimal mark of all but the first cell in each row."""
-        width = max((len(cells) for _, cells in rows), default=0)
+        if not rows:
+            raise InputError(f"{grid.origin} has no rows of data. Fill it, or leave it out.")
+        width = max(len(cells) for _, cells in rows)
         return find_decimal(
             Grid(grid.origin, ["value"] * width, [], rows, grid.delimiter), rows, 0, self.decimal
         )
@@ -288,51 +289,60 @@ class Sheets:
         """Nothing, unless the header is a run of years or of ages."""
         # R puts an X before a heading that is a number, and may number the rows too.
         labels = [re.sub(r"^[Xx](?=\d)", "", text) for text in grid.written]
-        first = int(
-            len(labels) > 1 and not labels[0] and self._column(labels[1]) in ("year", "age")
-        )
-        across = [text for text in labels[first + 1 :] if text]
-        by_year = all(re.fullmatch(r"[12]\d{3}([.,]0*)?", text) for text in across)
+        key = next((i for i, text in enumerate(labels) if self._column(text) in ("year", "age")), 0)
+        headed = {i: text for i, text in enumerate(labels) if text and i != key}
+        aside = [i for i, text in headed.items() if _is_aside(text, i, grid.rows)]
+        across = {i: text for i, text in headed.items() if i not in aside}
+        by_year = all(re.fullmatch(r"[12]\d{3}([.,]0*)?", text) for text in across.values())
         by_age = all(
             re.fullmatch(r"(age[ _.]?|a)?\d\d?([.,]0*)? ?(\+|plus)?|all", text, re.I)
-            for text in across
+            for text in across.values()
         )
         if not across or not (by_year or by_age):
             return []
         if by_age:
-            rows = data_rows(grid, first, self.notes)
+            rows = data_rows(grid, key, self.notes)
         else:
             rows = [
                 (line, cells) for line, cells in grid.rows if sum(cell != "" for cell in cells) > 1
             ]
             if remarks := sorted({line for line, _ in grid.rows} - {line for line, _ in rows}):
                 self.notes.append(f"{grid.origin}: passed over line {listed(remarks)} as a remark.")
-        mark, entries = self._mark(grid, [(line, cells[first:]) for line, cells in rows]), []
+        if aside:
+            names = listed([f"'{labels[i]}'" for i in aside])
+            self.notes.append(f"{grid.origin}: {names} is no year or age, and was not used.")
+        rows = [(line, _fitted(grid, line, cells, key, headed)) for line, cells in rows]
+        mark = self._mark(grid, [(line, ["", *(cells[i] for i in across)]) for line, cells in rows])
+        entries = []
         for line, cells in rows:
-            place, cells = (
-                grid.place(line),
-                cells + [""] * (len(labels) - len(cells)) * (grid.delimiter is None),
-            )
-            if len(cells) < first + 1 + len(across) or any(
-                c != "" for c in cells[first + 1 + len(across) :]
-            ):
-                raise InputError(
-                    f"{place}: {len(cells)} cells under {len(labels)} headings. Write NA in a gap."
-                )
-            for text, cell in zip(across, cells[first + 1 :], strict=False):
-                year, age = (text, label(cells[first])) if by_year else (cells[first], text)
+            for i, text in across.items():
+                year, age = (text, label(cells[key])) if by_year else (cells[key], text)
                 age = "" if age.lower() in _NO_AGE else age.removesuffix(".")
-                entries.append(
-                    Entry(
-                        place,
-                        quantity,
-                        fleet,
-                        numbers.year(year) or 0,
-                        age,
-                        numbers.number(cell, mark, place),
-                    )
-                )
+                value = numbers.number(cells[i], mark, place := grid.place(line))
+                entries.append(Entry(place, quantity, fleet, numbers.year(year) or 0, age, value))
         return entries
+
+
+def _is_aside(text: str, column: int, rows: list[Row]) -> bool:
+    """Whether a wide table's column is one of totals or of remarks."""
+    cells = (row[column] for _, row in rows if column < len(row))
+    wordy = not re.search(r"\d", text) and text.lower() not in _NO_AGE
+    return wordy and (text.lower() in ("total", "sum") or not any(map(is_numeric, cells)))
+
+
+def _fitted(
+    grid: Grid, line: int, cells: list[object], key: int, headed: Collection[int]
+) -> list[object]:
+    """A wide table's row, with a cell under each heading. R's row names may come before `key`."""
+    width = len(grid.written)
+    padded = cells + [""] * (width - len(cells)) * (grid.delimiter is None)
+    stray = any(cell != "" for i, cell in enumerate(cells) if i not in (0, key, *headed))
+    if stray or len(padded) <= max(key, *headed):
+        raise InputError(
+            f"{grid.place(line)}: {len(cells)} cells under {len(headed) + 1} headings. Head each"
+            " column, and write NA in a gap."
+        )
+    return padded
 
 
 def table_files(folder: Path) -> list[Path]:

@@ -104,7 +104,10 @@ class SideFiles:
             self.notes.append(f"{top}: the columns {', '.join(unknown)} were not used.")
         known = [word in TAG_COLUMNS for word in header]
         for place, text in [line for line in body if len(_words(line[1])) != len(header)]:
-            raise InputError(f"{place}: {len(_words(text))} values under {len(header)} headings.")
+            raise InputError(
+                f"{place}: {len(_words(text))} values under {len(header)} headings. Give a value"
+                " for each, and write each heading as one word."
+            )
         kept = [(place, ";".join(itertools.compress(_words(text), known))) for place, text in body]
         table = _numbers(kept, sum(known), "Correct the row.").T
         columns = dict(zip(itertools.compress(header, known), table, strict=True))

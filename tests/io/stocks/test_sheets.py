@@ -53,6 +53,8 @@ def assert_is_the_stock(source, **settings):
     [
         lambda frame, path: frame.to_csv(path, index_label="year"),
         lambda frame, path: frame.T.to_csv(path),
+        lambda frame, path: frame.assign(year=frame.index).to_csv(path, index=False),
+        lambda frame, path: frame.T.assign(Total=1.5, note="checked").to_csv(path),
         lambda frame, path: frame.T.add_prefix("X").to_csv(
             path, sep=";", decimal=",", index_label="age"
         ),
@@ -155,3 +157,17 @@ def test_a_gap_in_the_weights_needs_a_model():
     request = prepare("assess", SAVED / "several.Rda", {"fit": "biology"})
     with pytest.raises(fa.InputError, match="stock weight is missing.*setting biology"):
         prepare("assess", dataclasses.replace(request.data, saved=None))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("slot,age,year,data", "no rows of data"),
+        ("age,2001,2002", "no rows of data"),
+        ("age,2001,,2002\n1,5,6,\n2,3,4,", "line 2: 4 cells under 3 headings"),
+    ],
+)
+def test_a_table_without_rows_or_with_unheaded_values_is_refused(tmp_path, text, message):
+    (tmp_path / "catch.n.csv").write_text(text)
+    with pytest.raises(fa.InputError, match=message):
+        fa.read_stock(tmp_path / "catch.n.csv")
