@@ -123,7 +123,7 @@ def calibrate(
 def assess(
     folder: Annotated[
         str,
-        typer.Argument(help="Lowestoft files, their index file, a long table or example-stock."),
+        typer.Argument(help="Lowestoft files or tables, a saved SAM fit, or example-stock."),
     ],
     out: Out,
     method: Annotated[
