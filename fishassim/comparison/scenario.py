@@ -103,7 +103,7 @@ def _model(
         model = build(**changes)
         if initial_cv is not None:
             model = eqx.tree_at(
-                lambda m: m.initial_sd, model, floats(initial_cv) * model.initial_state
+                lambda m: m.initial_sd, model, np.asarray(initial_cv, float) * model.initial_state
             )
         return jax.tree.map(floats, model)
     except (TypeError, ValueError) as error:
@@ -117,6 +117,5 @@ def from_real_series(name: str) -> Scenario:
     blind = dataclasses.replace(data, columns=columns | {"catch": data.total_catch})
     problem = build_case(prepare("observe", blind, {"estimator": "particle"})).problem
     model = problem.model(problem.parameters.values(np.zeros(0)))
-    return Scenario(
-        Simulation(floats(data.by_class("reference")), floats(problem.observations)), model
-    )
+    reference = np.asarray(data.by_class("reference"))
+    return Scenario(Simulation(floats(reference), floats(problem.observations)), model)

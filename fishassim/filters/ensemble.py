@@ -7,7 +7,7 @@ from jaxtyping import Array
 
 from fishassim.errors import InputError
 from fishassim.filters.gaussian import Linearisation, condition
-from fishassim.models.arrays import Key, Matrix, Numbers, Series, Vector
+from fishassim.models.arrays import Key, Matrix, Operand, Series, Vector
 from fishassim.models.estimate import Estimate, Estimator, observation_table
 from fishassim.models.state_space import Gaussian, StateSpaceModel
 
@@ -19,7 +19,7 @@ class EnsembleKalmanFilter(Estimator):
     """
 
     members: int = eqx.field(static=True, default=100)
-    inflation: Numbers = 1.0
+    inflation: Operand = 1.0
 
     def __call__(
         self, model: StateSpaceModel, observations: Series, key: Key | None = None

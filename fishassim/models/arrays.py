@@ -1,8 +1,7 @@
 """Array types, and checks that run on concrete values and step aside under `jit`."""
 
 import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +19,9 @@ Step = Int[Array, ""] | int
 Key = PRNGKeyArray
 # Data are NumPy arrays until `jit` takes them in.
 Leaf = Array | NDArray
-Numbers = Any  # A number, a nested list or an array.
+# What can be computed with as it is, and what `floats` can make so.
+Operand = float | Leaf
+Numbers = Operand | Sequence["Numbers"]
 
 
 def floats(values: Numbers) -> Array:
@@ -39,7 +40,7 @@ def spread(name: str, values: Numbers, shape: tuple[int, ...], meaning: str) -> 
         ) from None
 
 
-def is_concrete(values: Numbers) -> bool:
+def is_concrete(values: object) -> bool:
     return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
 
 

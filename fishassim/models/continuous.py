@@ -14,6 +14,7 @@ from fishassim.models.arrays import (
     Key,
     Matrix,
     Numbers,
+    Operand,
     Scalar,
     Step,
     Vector,
@@ -93,7 +94,7 @@ class ContinuousStageModel(StateSpaceModel):
         )
         self.times = floats(times)
         require("The step in times", jnp.diff(self.times), lambda step: step > 0, "be positive")
-        stages = (len(catchability),)
+        stages = (len(floats(catchability)),)
         self.ageing = floats(ageing)
         self.natural_mortality = spread("natural_mortality", natural_mortality, stages, "stages")
         self.births = spread("births", births, stages, "stages")
@@ -114,22 +115,22 @@ class ContinuousStageModel(StateSpaceModel):
     def steps(self) -> int:
         return len(self.times)
 
-    def effort_at(self, time: Scalar) -> Scalar:
+    def effort_at(self, time: Operand) -> Scalar:
         return self.effort if self.effort.ndim == 0 else jnp.interp(time, self.times, self.effort)
 
-    def output(self, time: Scalar) -> Vector:
+    def output(self, time: Operand) -> Vector:
         """C: the catch rate per fish of each stage."""
         return self.catchability * self.effort_at(time)
 
-    def losses(self, effort: Scalar) -> Vector:
+    def losses(self, effort: Operand) -> Vector:
         return self.ageing + self.natural_mortality + self.catchability * effort
 
-    def linear_part(self, time: Scalar) -> Matrix:
+    def linear_part(self, time: Operand) -> Matrix:
         """Ageing and mortality alone: no births, no predation."""
         losses = self.losses(self.effort_at(time))
         return self.ageing * jnp.eye(len(losses), k=-1) - jnp.diag(losses)
 
-    def field(self, time: Scalar, state: Vector) -> Vector:
+    def field(self, time: Operand, state: Vector) -> Vector:
         return self._change(self.effort_at(time), state)
 
     def _change(self, effort: Scalar, state: Vector) -> Vector:
@@ -149,17 +150,17 @@ class ContinuousStageModel(StateSpaceModel):
         size = jax.lax.stop_gradient(jnp.abs(self.initial_state).max())
         return jnp.where(size > 0, size / 100, 1.0)
 
-    def per_juvenile(self, effort: Numbers = None) -> Vector:
+    def per_juvenile(self, effort: Operand | None = None) -> Vector:
         """pi: each stage per juvenile at equilibrium. Effort defaults to its mean."""
         losses = self.losses(self.effort.mean() if effort is None else effort)
         return jnp.cumprod(jnp.append(1.0, self.ageing / losses[1:]))
 
-    def persistence(self, effort: Numbers = None) -> Scalar:
+    def persistence(self, effort: Operand | None = None) -> Scalar:
         """Births less losses per juvenile in a sparse stock. It persists where this is positive."""
         losses = self.losses(self.effort.mean() if effort is None else effort)
         return self.births @ self.per_juvenile(effort) - losses[0]
 
-    def equilibrium(self, effort: Numbers = None) -> Vector:
+    def equilibrium(self, effort: Operand | None = None) -> Vector:
         """The steady state; zero where the stock cannot persist."""
         shares = self.per_juvenile(effort)
         return shares * jnp.maximum(self.persistence(effort), 0.0) / (self.predation @ shares)

@@ -4,7 +4,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from fishassim.models.arrays import Leaf, Numbers, Scalar, Step, Vector, floats
+from fishassim.models.arrays import Leaf, Operand, Scalar, Step, Vector, floats
 from fishassim.models.state_space import Gaussian, StateSpaceModel
 
 # A catch larger than the stock leaves this share of K, as in Meyer and Millar (1999).
@@ -25,9 +25,9 @@ class ProductionModel(StateSpaceModel):
     catch: Vector = eqx.field(converter=floats)
     catchability: Vector = eqx.field(converter=floats)
     index_sd: Vector = eqx.field(converter=floats)
-    shape: Numbers = 2.0
-    initial_depletion: Numbers = 1.0
-    process_sd: Numbers = 0.0
+    shape: Operand = 2.0
+    initial_depletion: Operand = 1.0
+    process_sd: Operand = 0.0
     index_cv: Leaf | None = None
     index_factor: Leaf | None = None
     catch_sd: Leaf | None = None
@@ -87,12 +87,12 @@ class ProductionModel(StateSpaceModel):
         return (factor * self.index_sd) ** 2 + known**2
 
 
-def relative_growth(log_depletion: Array, shape: Numbers) -> Array:
+def relative_growth(log_depletion: Array, shape: Operand) -> Array:
     """(1 - P^(m-1)) / (m-1): production for each unit of biomass, over r."""
     return -log_depletion * _expm1_over((shape - 1) * log_depletion)
 
 
-def best_depletion(shape: Numbers) -> Scalar:
+def best_depletion(shape: Operand) -> Scalar:
     """Bmsy / K."""
     return jnp.exp(-1 / _expm1_over(jnp.log(floats(shape))))
 

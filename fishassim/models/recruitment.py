@@ -1,7 +1,7 @@
 """Stock-recruitment curves, in the forms of Guiro et al. (2012), each with optional noise."""
 
 import abc
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import equinox as eqx
 import jax
@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from fishassim.errors import InputError, suggest
-from fishassim.models.arrays import Key, Numbers, require_non_negative, safe_log
+from fishassim.models.arrays import Key, Operand, require_non_negative, safe_log
 
 
 class Recruitment(eqx.Module):
@@ -19,7 +19,7 @@ class Recruitment(eqx.Module):
     With "normal" noise it is in the units of recruitment.
     """
 
-    sd: Numbers = eqx.field(default=0.0, kw_only=True)
+    sd: Operand = eqx.field(default=0.0, kw_only=True)
     noise: str = eqx.field(default="lognormal", kw_only=True, static=True)
 
     def __check_init__(self) -> None:
@@ -79,7 +79,7 @@ class Recruitment(eqx.Module):
 class ConstantRecruitment(Recruitment):
     """The same mean whatever the spawners."""
 
-    mean: Numbers
+    mean: Operand
 
     def __call__(self, spawners: Array) -> Array:
         return self.mean * jnp.ones_like(spawners)
@@ -88,8 +88,8 @@ class ConstantRecruitment(Recruitment):
 class BevertonHolt(Recruitment):
     """alpha S / (1 + beta S)."""
 
-    alpha: Numbers
-    beta: Numbers
+    alpha: Operand
+    beta: Operand
 
     def __call__(self, spawners: Array) -> Array:
         return self.alpha * spawners / (1 + self.beta * spawners)
@@ -98,8 +98,8 @@ class BevertonHolt(Recruitment):
 class Ricker(Recruitment):
     """alpha S exp(-beta S)."""
 
-    alpha: Numbers
-    beta: Numbers
+    alpha: Operand
+    beta: Operand
 
     def __call__(self, spawners: Array) -> Array:
         return self.alpha * spawners * jnp.exp(-self.beta * spawners)
@@ -108,8 +108,8 @@ class Ricker(Recruitment):
 class HockeyStick(Recruitment):
     """`level` min(S / `breakpoint`, 1)."""
 
-    level: Numbers
-    breakpoint: Numbers
+    level: Operand
+    breakpoint: Operand
 
     def __call__(self, spawners: Array) -> Array:
         return self.level * jnp.minimum(spawners / self.breakpoint, 1.0)
@@ -118,8 +118,8 @@ class HockeyStick(Recruitment):
 class Power(Recruitment):
     """alpha S^(1 - beta)."""
 
-    alpha: Numbers
-    beta: Numbers
+    alpha: Operand
+    beta: Operand
 
     def __call__(self, spawners: Array) -> Array:
         return self.alpha * _power(spawners, 1 - self.beta)
@@ -128,9 +128,9 @@ class Power(Recruitment):
 class Shepherd(Recruitment):
     """alpha S / (1 + beta S^gamma)."""
 
-    alpha: Numbers
-    beta: Numbers
-    gamma: Numbers
+    alpha: Operand
+    beta: Operand
+    gamma: Operand
 
     def __call__(self, spawners: Array) -> Array:
         return self.alpha * spawners / (1 + self.beta * _power(spawners, self.gamma))
@@ -139,9 +139,9 @@ class Shepherd(Recruitment):
 class DerisoSchnute(Recruitment):
     """alpha S (1 - beta S)^(1 / gamma), which reaches zero at S = 1 / beta and stays there."""
 
-    alpha: Numbers
-    beta: Numbers
-    gamma: Numbers
+    alpha: Operand
+    beta: Operand
+    gamma: Operand
 
     def __call__(self, spawners: Array) -> Array:
         return self.alpha * spawners * _power(1 - self.beta * spawners, 1 / self.gamma)
@@ -150,9 +150,9 @@ class DerisoSchnute(Recruitment):
 class SailaLorda(Recruitment):
     """alpha S^gamma exp(-beta S)."""
 
-    alpha: Numbers
-    beta: Numbers
-    gamma: Numbers
+    alpha: Operand
+    beta: Operand
+    gamma: Operand
 
     def __call__(self, spawners: Array) -> Array:
         return self.alpha * _power(spawners, self.gamma) * jnp.exp(-self.beta * spawners)
@@ -161,8 +161,8 @@ class SailaLorda(Recruitment):
 class Depensatory(Recruitment):
     """alpha S^2 / (1 + beta S^2) (Ngom et al. 2008, eq. 3)."""
 
-    alpha: Numbers
-    beta: Numbers
+    alpha: Operand
+    beta: Operand
 
     def __call__(self, spawners: Array) -> Array:
         return self.alpha * spawners**2 / (1 + self.beta * spawners**2)
@@ -172,7 +172,7 @@ class CustomRecruitment(Recruitment):
     """`function(spawners, **parameters)`, written with `jax.numpy`."""
 
     function: Callable[..., object] = eqx.field(static=True)
-    parameters: dict[str, Numbers] = eqx.field(default_factory=dict)
+    parameters: Mapping[str, Operand] = eqx.field(default_factory=dict)
 
     def __call__(self, spawners: Array) -> Array:
         return jnp.asarray(self.function(spawners, **self.parameters))
@@ -194,6 +194,6 @@ def sample_recruits(curve: Recruitment, key: Key, mean: Array) -> Array:
     return curve.perturb(mean, jax.random.normal(key))
 
 
-def _power(base: Array, exponent: Numbers) -> Array:
+def _power(base: Array, exponent: Operand) -> Array:
     """A power that is 0, with a finite gradient, where the base is not positive."""
     return jnp.where(base > 0, jnp.exp(exponent * safe_log(base)), 0.0)

@@ -99,9 +99,9 @@ class StageModel(StateSpaceModel):
         self,
         *,
         natural_mortality: Numbers,
-        fishing_mortality: Numbers = None,
-        catchability: Numbers = None,
-        effort: Numbers = None,
+        fishing_mortality: Numbers | None = None,
+        catchability: Numbers | None = None,
+        effort: Numbers | None = None,
         maturation: Numbers = 1.0,
         plus_group: bool = True,
         catch_equation: str = "baranov",
@@ -111,7 +111,7 @@ class StageModel(StateSpaceModel):
         recruitment_multiplier: Numbers = 1.0,
         fecundity: Numbers = 1.0,
         observed: str = "total",
-        survey: Numbers = None,
+        survey: Numbers | None = None,
         initial_state: Numbers = 0.0,
         initial_sd: Numbers = 0.0,
         catch_cv: Numbers = 0.0,
@@ -153,7 +153,7 @@ class StageModel(StateSpaceModel):
             "recruitment_multiplier", recruitment_multiplier, (years,), "years"
         )
         self.fecundity = spread("fecundity", fecundity, shape, by_class)
-        indices = 0 if survey is None else len(survey)
+        indices = 0 if survey is None else len(floats(survey))
         self.survey = spread(
             "survey", 0.0 if survey is None else survey, (indices, classes), "indices by classes"
         )
@@ -256,7 +256,9 @@ def _first(value: Scalar, size: int) -> Vector:
     return jnp.append(value, jnp.zeros(size - 1))
 
 
-def _fishing_table(fishing_mortality: Numbers, catchability: Numbers, effort: Numbers) -> Series:
+def _fishing_table(
+    fishing_mortality: Numbers | None, catchability: Numbers | None, effort: Numbers | None
+) -> Series:
     if fishing_mortality is not None and catchability is None and effort is None:
         table = floats(fishing_mortality)
         if table.ndim == 2:

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from fishassim.errors import InputError
-from fishassim.models.arrays import Key, Numbers, Series, safe_log
+from fishassim.models.arrays import Key, Operand, Series, safe_log
 from fishassim.models.estimate import Estimate, Estimator, Status, observation_table
 from fishassim.models.stages import StageModel
 from fishassim.models.state_space import StateSpaceModel
@@ -39,7 +39,7 @@ class ByClassObserver(Estimator):
         skipping: the share of recruits that enter the second class.
     """
 
-    skipping: Numbers = 0.0
+    skipping: Operand = 0.0
 
     def inputs(self, model: StageModel, observations: Series) -> Inputs:
         if model.observed != "by-class" or model.classes < 2:

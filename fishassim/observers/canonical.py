@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from fishassim.models.arrays import Matrix, Numbers, Scalar, Vector, floats
+from fishassim.models.arrays import Matrix, Operand, Scalar, Vector, floats
 from fishassim.models.continuous import ContinuousStageModel
 
 __all__ = ["chain_gain", "gain_matrix", "lie_derivative", "observability_map"]
@@ -23,7 +23,7 @@ def lie_derivative(field: Callable[[Vector], Vector], output: Output, order: int
     return lambda state: jax.jvp(lower, (state,), (field(state),))[1]
 
 
-def observability_map(model: ContinuousStageModel, state: Vector, time: Numbers = 0.0) -> Vector:
+def observability_map(model: ContinuousStageModel, state: Vector, time: Operand = 0.0) -> Vector:
     """Phi: the catch rate and its first n derivatives, at the effort of one moment."""
     return jnp.stack(
         [
@@ -35,14 +35,14 @@ def observability_map(model: ContinuousStageModel, state: Vector, time: Numbers 
     )
 
 
-def gain_matrix(theta: Numbers, size: int) -> Matrix:
+def gain_matrix(theta: Operand, size: int) -> Matrix:
     """S(theta), which solves theta S + A'S + SA = C'C for a chain of integrators."""
     orders = np.add.outer(np.arange(size), np.arange(size))
     binomials = [[math.comb(i + j, i) for j in range(size)] for i in range(size)]
     return floats(binomials) * (-1.0) ** orders / floats(theta) ** (orders + 1)
 
 
-def chain_gain(theta: Numbers, size: int) -> Vector:
+def chain_gain(theta: Operand, size: int) -> Vector:
     """S(theta)^-1 C', which puts every pole of the chain at -theta."""
     theta = floats(theta)
     return jnp.stack([math.comb(size, i) * theta**i for i in range(1, size + 1)])
@@ -63,7 +63,7 @@ class Chain:
     lower derivatives are linear in the state. Where only the last stage is fished they are Phi.
     """
 
-    def __init__(self, model: ContinuousStageModel, time: Scalar) -> None:
+    def __init__(self, model: ContinuousStageModel, time: Operand) -> None:
         self.size = model.first_fished + 1
         self.fished = model.effort_at(time) > 0
         output = jnp.where(self.fished, model.output(time), model.catchability)

@@ -11,7 +11,7 @@ from jaxtyping import Array
 
 from fishassim.errors import InputError, suggest
 from fishassim.models import ode
-from fishassim.models.arrays import Key, Matrix, Numbers, Scalar, Series, Step, Vector
+from fishassim.models.arrays import Key, Matrix, Operand, Scalar, Series, Step, Vector
 from fishassim.models.continuous import ContinuousStageModel
 from fishassim.models.estimate import Estimate, Estimator, Status, observation_table
 from fishassim.models.state_space import StateSpaceModel
@@ -31,7 +31,7 @@ class ContinuousObserver(Estimator):
         tolerance: the solver's relative tolerance.
     """
 
-    theta: Numbers
+    theta: Operand
     extension: str = eqx.field(static=True, default="phi", kw_only=True)
     tolerance: float = eqx.field(static=True, default=1e-9, kw_only=True)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from fishassim.errors import InputError
 from fishassim.models import ode
-from fishassim.models.arrays import Matrix, Numbers, Scalar, Step, Vector, is_concrete
+from fishassim.models.arrays import Matrix, Operand, Scalar, Step, Vector, is_concrete
 from fishassim.models.continuous import ContinuousStageModel
 from fishassim.models.linear_algebra import solve
 from fishassim.observers.canonical import Chain, chain_gain, chain_rows, gain_matrix
@@ -36,7 +36,7 @@ class HighGainObserver(ContinuousObserver):
         if self.design not in ("stable", "published"):
             raise InputError(f"design is 'stable' or 'published', not '{self.design}'.")
 
-    def gain(self, model: ContinuousStageModel, time: Numbers = 0.0) -> Vector:
+    def gain(self, model: ContinuousStageModel, time: Operand = 0.0) -> Vector:
         """The correction of each stage per unit of error in the catch rate."""
         if self.design == "stable":
             chain = Chain(model, time)

@@ -10,7 +10,7 @@ from jaxtyping import Array
 from fishassim.errors import InputError
 from fishassim.filters.kalman import KalmanFilter
 from fishassim.filters.smoother import Smoother
-from fishassim.models.arrays import Key, Numbers, Scalar, Series
+from fishassim.models.arrays import Key, Operand, Scalar, Series
 from fishassim.models.estimate import Estimate, Estimator, Status, observation_table
 from fishassim.models.recruitment import ConstantRecruitment
 from fishassim.models.stages import StageModel
@@ -25,8 +25,8 @@ class KalmanForm(Estimator):
     the mean is the one that would yield the average catch.
     """
 
-    recruitment_mean: Numbers = None
-    recruitment_cv: Numbers = 1.0
+    recruitment_mean: Operand | None = None
+    recruitment_cv: Operand = 1.0
     smooth: bool = eqx.field(static=True, default=False)
 
     def __call__(

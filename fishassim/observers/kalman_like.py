@@ -6,7 +6,7 @@ import jax.numpy as jnp
 
 from fishassim.errors import InputError
 from fishassim.models import ode
-from fishassim.models.arrays import Matrix, Numbers, Scalar, Step, Vector, as_matrix, floats
+from fishassim.models.arrays import Matrix, Operand, Scalar, Step, Vector, as_matrix, floats
 from fishassim.models.continuous import ContinuousStageModel
 from fishassim.models.linear_algebra import solve
 from fishassim.observers.canonical import Chain
@@ -23,8 +23,8 @@ class KalmanLikeObserver(ContinuousObserver):
         first_information: S starts at this multiple of the identity.
     """
 
-    noise: Numbers = eqx.field(default=0.2, kw_only=True)
-    first_information: Numbers = eqx.field(default=1e-10, kw_only=True)
+    noise: Operand = eqx.field(default=0.2, kw_only=True)
+    first_information: Operand = eqx.field(default=1e-10, kw_only=True)
 
     def _drive(self, model: ContinuousStageModel) -> Vector:
         if model.first_fished != len(model.births) - 1:

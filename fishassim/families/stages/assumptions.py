@@ -93,7 +93,7 @@ def stage_assumptions(
     if data.by_class("reference") is not None:
         words.append(
             "Agreement with the agency's estimates is partly circular, because its F is an input"
-            " here. " + data.defaults.get("caveat", "")
+            " here. " + str(data.defaults.get("caveat", ""))
         )
     return words
 

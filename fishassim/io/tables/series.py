@@ -1,7 +1,7 @@
 """Labelled catch data by year and class."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,7 +37,7 @@ class CatchSeries:
     source: str = ""
     corrections: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    defaults: dict[str, Any] = dataclasses.field(default_factory=dict)
+    defaults: dict[str, object] = dataclasses.field(default_factory=dict)
     roles: dict[str, str] = dataclasses.field(default_factory=dict)
     within_year: dict[str, NDArray] = dataclasses.field(default_factory=dict)
 
