@@ -1,4 +1,4 @@
-"""The one error that bad input raises, and help with wording it."""
+"""The one error that bad input raises, and help with wording messages."""
 
 import difflib
 from collections.abc import Iterable, Sequence
@@ -22,3 +22,8 @@ def listed(items: Sequence[object], most: int = 8) -> str:
         f"{item:g}" if isinstance(item, float) else str(item) for item in items[:most]
     )
     return shown + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+def in_full(value: float, digits: int = 6) -> str:
+    """So many digits, but a million tonnes written out."""
+    return f"{value:.0f}" if 10**digits <= abs(value) + 0.5 < 1e12 else f"{value:.{digits}g}"

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fishassim.advice.spawners import spawner_quantity, yearly_estimates
+from fishassim.errors import in_full
 from fishassim.fitting.fit import Fit
 from fishassim.settings.forecast import ForecastSettings
 
@@ -47,7 +48,7 @@ class Benchmarks(NamedTuple):
     def sentence(self) -> str:
         by_origin: dict[str, list[str]] = {}
         for name, value in self.values.items():
-            figure = f"{value:.6g}" if "B" in name else f"{value:.3g}"
+            figure = in_full(value) if "B" in name else f"{value:.3g}"
             by_origin.setdefault(self.origins[name], []).append(f"{name} is {figure}")
         return " ".join(f"{', '.join(said)} ({origin})." for origin, said in by_origin.items())
 
@@ -96,14 +97,15 @@ def benchmarks(
     names = sorted(found, key=[*SETTINGS, target].index)
     values = {name: float(found[name][0]) for name in names}
     warnings = [
-        f"{low} ({values[low]:.6g}) is above {high} ({values[high]:.6g}). Check these points."
+        f"{low} ({in_full(values[low])}) is above {high} ({in_full(values[high])})."
+        " Check these points."
         for order in _ORDERS
         for low, high in itertools.pairwise(name for name in order if name in values)
         if values[low] > 1.005 * values[high] and "as set" in (found[low][1], found[high][1])
     ]
     warnings += [
-        f"msy found its F values with {name} at {simulated[name]:.6g}. Run it again with"
-        f" {SETTINGS[name]}={given[name]:.6g}."
+        f"msy found its F values with {name} at {in_full(simulated[name])}. Run it again with"
+        f" {SETTINGS[name]}={in_full(given[name])}."
         for name in ("Blim", "MSY Btrigger")
         if given[name] and name in simulated and not np.isclose(given[name], simulated[name], 0.01)
     ]

@@ -15,7 +15,7 @@ from fishassim.advice.reference_points import reference_points
 from fishassim.advice.spawners import SPAWNERS, spawner_quantity, yearly_estimates
 from fishassim.advice.standing import require_future, standing, without_effect
 from fishassim.advice.targets import UNCHANGED, Aim, Step, attainment, follow, ssb_after
-from fishassim.errors import InputError
+from fishassim.errors import InputError, in_full
 from fishassim.families.structured import StructuredFuture
 from fishassim.fitting.fit import Fit
 from fishassim.fitting.results import BOUNDS, central
@@ -141,7 +141,8 @@ def _intermediate_plan(settings: ForecastSettings, custom: Plan, between: range)
 
 def _intermediate_assumptions(between: range, shared: Plan, advice_year: int) -> list[str]:
     words = [
-        f"In {year} every option has {kind} = {value:g}." for year, (kind, value) in shared.items()
+        f"In {year} every option has {kind} = {in_full(value)}."
+        for year, (kind, value) in shared.items()
     ]
     words += [f"Status quo is the F of {advice_year - 1}."] * bool(shared)
     if unchanged := [year for year in between if year not in shared]:

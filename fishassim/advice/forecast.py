@@ -8,6 +8,7 @@ import pandas as pd
 from fishassim.advice.kobe import KOBE_TITLE, green_matrix
 from fishassim.advice.standing import is_trusted
 from fishassim.advice.workbook import Block, write_workbook
+from fishassim.errors import in_full
 from fishassim.io.runs import run_folder, stored
 
 _FILES = {
@@ -40,7 +41,7 @@ _SHOWN = "option year target requested achieved fbar catch next_ssb p_below_blim
 
 
 def as_text(table: pd.DataFrame) -> str:
-    return table.to_string(index=False, float_format="{:.6g}".format, na_rep="")
+    return table.to_string(index=False, float_format=in_full, na_rep="")
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fishassim.advice.standing import is_trusted
 from fishassim.comparison.stored_study import StoredStudy
+from fishassim.errors import in_full
 from fishassim.io.runs.run_folder import Record
 
 if TYPE_CHECKING:
@@ -83,8 +84,9 @@ class Evaluation(StoredStudy):
             which = f"Rule {rule} with '{estimator}'"
             where = f"F {row.f_target:.3g} and " * pd.notna(row.f_target)
             figures = (
-                f"at {where}Btrigger {row.btrigger:.6g} the long-term catch is {row['catch']:.5g}"
-                f" and Prob3 is {row.prob3:.3f} (error {row.prob3_error:.3f})."
+                f"at {where}Btrigger {in_full(row.btrigger)} the long-term catch is"
+                f" {in_full(row['catch'], 5)} and Prob3 is {row.prob3:.3f}"
+                f" (error {row.prob3_error:.3f})."
             )
             if len(won):
                 words.append(f"{which} is precautionary{', and best' * (len(rows) > 1)}: {figures}")
@@ -103,7 +105,7 @@ class Evaluation(StoredStudy):
         settings, table = self.record["settings"], self.table.drop(columns=["prob2", "catch_error"])
         heading = (
             f"Evaluation: {self.record['stock']}, {settings['replicates']} replicates of"
-            f" {settings['years']} years, Blim {settings['blim']:.6g}. The long term:"
+            f" {settings['years']} years, Blim {in_full(settings['blim'])}. The long term:"
         )
         text = table.to_string(
             index=False,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from fishassim.errors import InputError
+from fishassim.errors import InputError, in_full
 from fishassim.families.family import Family
 from fishassim.families.request import Request
 from fishassim.families.table import build_case, family_of, schema_for
@@ -117,7 +117,7 @@ class Fit:
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else "NOT TRUSTWORTHY"
         filled = self.parameters.dropna(axis=1, how="all")
-        table = filled.to_string(index=False, float_format="{:.5g}".format, na_rep="")
+        table = filled.to_string(index=False, float_format=lambda x: in_full(x, 5), na_rep="")
         lines = [f"Fit: {self.command} {self.data.name}, {verdict}", table]
         lines += [] if self.nll is None else [f"nll {self.nll:.6f}"]
         lines += [f"Corrected {correction}" for correction in getattr(self.data, "corrections", ())]

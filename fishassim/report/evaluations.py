@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from fishassim.errors import in_full
 from fishassim.report import canvas
 from fishassim.report.canvas import BLUE, GREY, INK, ORANGE, RED, TITLES, label, panels, plot
 from fishassim.report.sections import Section, cells, toml, write_page
@@ -207,7 +208,7 @@ def write_evaluation_report(evaluation: "Evaluation", path: Path) -> None:
         title=record["stock"],
         subtitle=(
             f"fishassim evaluate: {settings['replicates']} replicates of {settings['years']} years,"
-            f" with Blim at {settings['blim']:,.6g}."
+            f" with Blim at {in_full(settings['blim'])}."
         ),
         verdict=None if evaluation.trusted else ("fail", "The fit is not trustworthy"),
         findings=evaluation.findings,

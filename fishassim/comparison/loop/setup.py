@@ -18,7 +18,7 @@ from fishassim.comparison.loop.filtering import ResumedFilter, WholeFilter
 from fishassim.comparison.loop.observing import Observing
 from fishassim.comparison.loop.refitting import Refits
 from fishassim.comparison.loop.sampling import Evidence
-from fishassim.errors import InputError, suggest
+from fishassim.errors import InputError, in_full, suggest
 from fishassim.families.estimators import ESTIMATORS, offered
 from fishassim.families.future import History
 from fishassim.families.monitor import Monitor
@@ -182,7 +182,7 @@ def set_up(fit: Fit, settings: EvaluateSettings) -> Setup:
         ]:
             if getattr(settings, setting) is None:
                 origins.append(
-                    f"{setting} was not set, and is {point}, {marks.values[point]:.6g}"
+                    f"{setting} was not set, and is {point}, {in_full(marks.values[point])}"
                     f" ({marks.origins[point].replace('as set', 'as in the forecast')})."
                 )
         blim = blim or marks.values["Blim"]

@@ -2,6 +2,7 @@
 
 from fishassim.advice.harvest_rules import RULES
 from fishassim.comparison.loop.setup import WITHOUT_DATA, Setup
+from fishassim.errors import in_full
 from fishassim.families.estimators import ESTIMATORS
 from fishassim.families.structured import StructuredFuture
 from fishassim.inference.problem import FilterProblem, LatentProblem
@@ -45,9 +46,9 @@ def assumptions(setup: Setup) -> list[str]:
         ]
     given = settings.intermediate_catch
     words.append(
-        f"In {year} {'F stays as it was' if given is None else f'the catch is {given:g}'}. The"
-        f" rules set the TAC from {year + 1} to {year + settings.years}, which is taken up to a"
-        f" mean F of {settings.max_f:g}."
+        f"In {year} {'F stays as it was' if given is None else f'the catch is {in_full(given)}'}."
+        f" The rules set the TAC from {year + 1} to {year + settings.years}, which is taken up to"
+        f" a mean F of {settings.max_f:g}."
     )
     if set(names) - set(WITHOUT_DATA):
         words.append(calendar.sentence)

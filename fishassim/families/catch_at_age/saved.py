@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fishassim.errors import in_full
 from fishassim.families.case import Trust
 from fishassim.io.stocks.stock import SavedFit
 
@@ -28,8 +29,9 @@ def beside_saved(saved: SavedFit | None, summary: "pd.DataFrame", nll: float | N
         gaps = ours.estimate.to_numpy() / theirs - 1
         worst, last = int(np.abs(gaps).argmax()), ours.iloc[-1]
         sentences.append(
-            f"SSB in {last.year} is {last.estimate:,.6g} here and {theirs[-1]:,.6g} in the saved"
-            f" SAM fit; the largest gap is {gaps[worst]:+.2%}, in {ours.year.iloc[worst]}."
+            f"SSB in {last.year} is {in_full(last.estimate)} here and {in_full(theirs[-1])} in"
+            f" the saved SAM fit; the largest gap is {gaps[worst]:+z.2%}, in"
+            f" {ours.year.iloc[worst]}."
         )
         figures |= {"saved_ssb": saved.ssb, "largest_ssb_gap": gaps[worst]}
         outside = ((theirs < ours.lower) | (theirs > ours.upper)).any()

@@ -11,7 +11,7 @@ import scipy.stats
 from jaxtyping import Array
 from numpy.typing import NDArray
 
-from fishassim.errors import InputError
+from fishassim.errors import InputError, in_full
 from fishassim.families.future import History, Ruling
 from fishassim.families.production import indices
 from fishassim.families.production.indices import CV, INTERVAL, TIME, VALUE
@@ -59,14 +59,16 @@ def ruling(
         )
     figures = figures_for(year, before)
     sentence = (
-        f"The ICES rule advises {figures['tac']:.6g} for {year}: B/Bmsy starts at"
+        f"The ICES rule advises {in_full(figures['tac'])} for {year}: B/Bmsy starts at"
         f" {figures['b_over_bmsy']:.3g}, F is multiplied by {figures['f_multiplier']:.3g}, and the"
         f" advice is percentile {settings.catch_percentile:g} of a catch whose median is"
-        f" {figures['median_catch']:.6g}."
+        f" {in_full(figures['median_catch'])}."
     )
     if first < year and not before:
         figures[f"tac_in_{first}"] = figures_for(first, {})["tac"]
-        sentence += f" Applied already in {first}, it advises {figures[f'tac_in_{first}']:.6g}."
+        sentence += (
+            f" Applied already in {first}, it advises {in_full(figures[f'tac_in_{first}'])}."
+        )
     name = f"ICES rule, percentile {settings.catch_percentile:g}"
     return Ruling(name, figures["tac"], figures, sentence)
 
