@@ -7,10 +7,11 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import ModuleType
-from typing import TypeVar, cast
+from typing import TypeVar
 
 # XLA dispatches each operation of a loop body apart unless the body touches fewer bytes than
 # this. Our loops are long and their matrices tiny, so compiling them whole is 2-5 times faster.
@@ -95,8 +96,19 @@ def begin_command() -> None:
 
 
 def do_without(package: str) -> None:
-    """Make a package look absent to this process."""
-    cast(dict[str, object], sys.modules).setdefault(package, None)
+    """Make a package look absent to this process.
+
+    None in `sys.modules` would stop its import too, but xarray takes that entry as the package.
+    """
+
+    class Finder(PathFinder):
+        @classmethod
+        def find_spec(
+            cls, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
+        ) -> ModuleSpec | None:
+            return None if name == package else super().find_spec(name, path, target)
+
+    sys.meta_path[:] = [Finder if finder is PathFinder else finder for finder in sys.meta_path]
 
 
 class _Deferred(ModuleType):
