@@ -22,6 +22,8 @@ from experiments.sam_results import STOCKS
 from fishassim import runtime
 
 RELEASED = "4abf96e"
+# A chain. At a tenth of this, the peer has as few as 20 effective draws.
+PEER_DRAWS = 20_000
 
 
 def against(label, ours, peers, home, tolerance):
@@ -84,7 +86,9 @@ def nscod(home):
 
 def against_the_peer(home, name):
     ours, words = posterior(home, name)
-    theirs = in_a_fresh_process(peer.preconditioned_nuts, name, 2000, cache=home / f"{name}False")
+    theirs = in_a_fresh_process(
+        peer.preconditioned_nuts, name, PEER_DRAWS, cache=home / f"{name}False"
+    )
     print(
         f"{name} posterior: {rate(ours) / rate([theirs]):.1f}x | {words} | peer ESS"
         f" {theirs['ess']:.0f} in {theirs['seconds']:.0f} s, {theirs['leaps']:.0f} gradients a"
