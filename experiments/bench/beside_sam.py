@@ -17,6 +17,8 @@ from fishassim.io.stocks.table import Supplied
 COD = STOCKS / "nscod" / "input"
 # Those on which SAM takes longest.
 LARGEST = ("neahad2020", "ple420_2022", "nscodbiopro", "wbss_multifleet")
+# As in the group's script. From SAM's default start, one fleet's sd of F collapses to zero.
+EQUAL_AT_FIRST = {"wbss_multifleet": ["logSdLogFsta"]}
 
 
 def sam_is_installed():
@@ -92,7 +94,7 @@ def largest(home):
             *(f"--set=sam_fixed.{f}" for f in fixed),
         ]
         first, cached = (_mode(home, case / "input", *words, cache=name) for _ in range(2))
-        theirs, answer = sam(case / "input", "fit", *fixed)
+        theirs, answer = sam(case / "input", "fit", *fixed, *EQUAL_AT_FIRST.get(name, ()))
         _same_nll(home, answer)
         print(
             f"{name}: {theirs / cached:.2f}x | first {first:.1f} s, cached {cached:.1f} s"

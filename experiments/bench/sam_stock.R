@@ -22,8 +22,10 @@ read_stock <- function() {
   )
 }
 
-# `fixed` holds words such as itrans_rho_0=5.
-fit_stock <- function(fixed = character()) {
+# A word such as itrans_rho_0=5 fixes a parameter. One such as logSdLogFsta starts the fit from
+# another in which those parameters are equal.
+fit_stock <- function(words = character()) {
+  fixed <- grep("=", words, value = TRUE)
   data <- read_stock()
   settings <- if (file.exists("model.cfg")) loadConf(data, "model.cfg", patch = TRUE) else defcon(data)
   start <- defpar(data, settings)
@@ -32,6 +34,11 @@ fit_stock <- function(fixed = character()) {
     place <- as.integer(word[3]) + 1
     start[[word[2]]][place] <- as.numeric(word[4])
     map[[word[2]]] <- factor(replace(seq_along(start[[word[2]]]), place, NA))
+  }
+  for (name in setdiff(words, fixed)) {
+    equal <- setNames(list(factor(rep(1, length(start[[name]])))), name)
+    found <- sam.fit(data, settings, start, map = c(map, equal), silent = TRUE)$pl
+    start[names(start)] <- found[names(start)]
   }
   sam.fit(data, settings, start, map = map, silent = TRUE)
 }
