@@ -135,6 +135,7 @@ def test_fishing_a_production_stock_at_fmsy_ends_at_bmsy():
     assert (last["ssb"], last["catch"]) == pytest.approx((500, 100), rel=0.02)
 
 
+@pytest.mark.long
 def test_a_yield_without_a_maximum_is_reported_as_such(cod_run):
     row = fa.forecast(fa.load(cod_run)).reference_points.set_index("point").loc["Fmax"]
     assert np.isnan(row.estimate)

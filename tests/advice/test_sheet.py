@@ -104,6 +104,7 @@ def test_the_workbook_holds_the_same_tables_and_text_stays_text(fit, agreed, tmp
     assert (cell.value, cell.data_type) == ("=1+1 ", "s")
 
 
+@pytest.mark.long
 def test_without_weights_blim_counts_the_adults_as_the_forecast_does(tmp_path):
     fit = fa.calibrate(STEADY, method="mode", backbone="first-class", maturity=[0, 1], M=0.2)
     advice = fa.forecast(fit)

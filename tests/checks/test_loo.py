@@ -53,9 +53,8 @@ def test_a_held_out_year_has_the_density_of_the_conditional_normal(hidden, monke
     np.testing.assert_allclose(ours, exact, atol=1e-8)
 
 
-@pytest.mark.parametrize(
-    "process_error", [False, pytest.param(True, marks=pytest.mark.long)], ids=["direct", "hidden"]
-)
+@pytest.mark.long
+@pytest.mark.parametrize("process_error", [False, True], ids=["direct", "hidden"])
 def test_loo_is_close_to_refitting_without_the_year(process_error):
     table = schaefer_table(1)
     model = {"process_error": process_error, "initial_depletion": 1, "kernel": "nuts"}

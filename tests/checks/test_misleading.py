@@ -40,6 +40,7 @@ def test_a_closure_is_left_out_of_mohns_rho():
     assert "which is left out" in result["sentence"]
 
 
+@pytest.mark.long
 def test_a_failed_check_reaches_the_forecast_and_the_batch(tmp_path):
     fa.calibrate(FAULTS / "flat.csv", method="mode", out=tmp_path / "run")
     assert "profiles" in fa.check(tmp_path / "run", only="profiles").failed
@@ -55,6 +56,7 @@ def test_a_failed_check_reaches_the_forecast_and_the_batch(tmp_path):
     assert "residuals" in job.note
 
 
+@pytest.mark.long
 def test_profiles_do_not_credit_the_priors_to_the_data():
     flat = found(fa.calibrate(FAULTS / "flat.csv", process_error=False), "profiles")
     assert flat["verdict"] != "pass"

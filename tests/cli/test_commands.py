@@ -92,6 +92,7 @@ def test_help_and_input_errors_need_neither_jax_nor_pandas(tmp_path, arguments, 
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.long
 def test_a_terminal_gets_a_progress_bar_and_ctrl_c_stops_at_once(tmp_path):
     screen, terminal = pty.openpty()
     words = [

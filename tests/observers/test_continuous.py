@@ -62,6 +62,7 @@ def test_guiros_gain():
     )
 
 
+@pytest.mark.long
 def test_high_gain_with_each_extension_and_without():
     guess = [35, 12, 8]
     phi, field, none = (
@@ -158,6 +159,7 @@ def test_the_published_gain_turns_unstable_and_the_stable_one_does_not():
     assert error(15.0, "stable", 200) == pytest.approx(2e-5, abs=1e-5)
 
 
+@pytest.mark.long
 def test_noisy_irregular_samples_with_gaps_and_changing_effort():
     times = np.append(0, np.random.default_rng(0).uniform(0.05, 0.25, 79).cumsum())
     model = examples.guiro_continuous(times=times, effort=1 + 0.5 * np.sin(times), catch_cv=0.01)

@@ -16,6 +16,8 @@ from tests.helpers import schaefer_table
 
 NAME = "=<script>alert(1)</script> $\\x$ _鱈"
 RELEASED = Path(__file__).parents[1] / "io" / "runs_format_1"
+# The runs that these tests share take two minutes to make.
+pytestmark = pytest.mark.long
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +43,6 @@ def runs(tmp_path_factory, cod_run):
     return {folder.name: folder for folder in home.iterdir()}
 
 
-@pytest.mark.long
 def test_in_a_browser_nothing_is_broken_and_nothing_is_fetched(runs):
     from playwright.sync_api import sync_playwright
 

@@ -112,6 +112,7 @@ def effect(request, case):
 
 
 @pytest.mark.parametrize("base", BASES)
+@pytest.mark.long
 def test_every_setting_changes_the_fit_or_is_refused_or_is_warned_of(base):
     command, source, given = BASES[base]
     request = prepare(command, source, given)

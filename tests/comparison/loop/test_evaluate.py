@@ -96,6 +96,7 @@ def test_the_future_cannot_change_an_earlier_decision(ages, estimator):
     assert np.median(np.abs(errors)) < 0.3
 
 
+@pytest.mark.long
 def test_an_assessment_has_no_catch_of_its_own_year(ages):
     def louder(world):
         world.nature.noise.observations[:, 4, : len(ages.data.ages)] += 3

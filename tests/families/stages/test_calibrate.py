@@ -116,6 +116,7 @@ def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(monkeypatch):
     assert not first.equals(fitted(4))
 
 
+@pytest.mark.long
 def test_a_users_curve_and_a_prior_wider_than_its_parameter(tmp_path):
     def capped(spawners, top):
         return top * spawners / (0.01 + spawners)

@@ -63,6 +63,7 @@ def test_the_fit_never_reads_the_agencys_estimates(cod_run):
     pd.testing.assert_frame_equal(blind.states, fit.states)
 
 
+@pytest.mark.long
 def test_an_observers_intervals_include_the_models_error_unless_it_is_the_released_model():
     released = fa.calibrate(COD, maturation="constant")
     widened = fa.calibrate(COD, backbone="total-catch")

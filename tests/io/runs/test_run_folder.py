@@ -61,6 +61,7 @@ def test_the_layout_is_the_contract(cod_run):
     )
 
 
+@pytest.mark.long
 def test_a_saved_fit_loads_back_the_same(tmp_path):
     fit = fa.calibrate("ices-cod", draws=20, maturation="constant")
     fit.save(tmp_path / "run")
