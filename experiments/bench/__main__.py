@@ -22,7 +22,7 @@ from experiments.sam_results import STOCKS
 from fishassim import runtime
 
 RELEASED = "4abf96e"
-# A chain. At a tenth of this, the peer has as few as 20 effective draws.
+# In each chain. With a tenth of these, the peer has as few as 20 effective draws.
 PEER_DRAWS = 20_000
 
 

@@ -1,4 +1,5 @@
-# Rscript sam_jobs.R FOLDER JOB [FIXED ...] runs an installed SAM. Its last line is the answer.
+# Rscript sam_jobs.R FOLDER JOB [WORD ...] runs an installed SAM, and gives fit_stock the words.
+# Its last line is the answer.
 #   fit:    the fit with errors; prints nll
 #   warm:   the same and five peels, in one process; prints seconds and nll, seconds and Mohn's rho
 #   day:    the fit, its diagnostics on two cores and a forecast; prints nll
