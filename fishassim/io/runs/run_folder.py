@@ -15,7 +15,7 @@ from typing import Any
 from fishassim.errors import InputError
 from fishassim.io.runs import ownership, replacing
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _SCRATCH = ".partial-"
 # What a JSON file holds is known only once it is read.
 Json = Any
