@@ -1,15 +1,14 @@
 """Process-wide JAX settings: double precision, fast small loops and the compilation cache."""
 
 import atexit
+import functools
 import gc
 import importlib
 import os
 import sys
 import time
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from importlib.machinery import ModuleSpec, PathFinder
-from pathlib import Path
 from types import ModuleType
 from typing import TypeVar
 
@@ -20,6 +19,16 @@ from typing import TypeVar
 _LOOP_FLAG = (
     "--xla_backend_extra_options="
     "xla_cpu_small_while_loop_byte_threshold=1000000,xla_cpu_disable_new_fusion_emitters=1"
+)
+_NAMED_AS_IN_XLA = (
+    "dynamic_slice",
+    "dynamic_update_slice",
+    "is_finite",
+    "reduce_precision",
+    "reduce_window",
+    "shift_left",
+    "shift_right_arithmetic",
+    "shift_right_logical",
 )
 
 Item = TypeVar("Item")
@@ -42,31 +51,38 @@ def prepare() -> None:
         os.environ["JAX_ENABLE_X64"] = "1"
 
 
+@functools.cache
+def keep_names_apart() -> None:
+    """Rename those of JAX's primitives that XLA could mistake for instructions of its own.
+
+    An instruction is named after its primitive, as dynamic_slice.18, or by XLA, as
+    dynamic-slice.18. Where such a pair meets in one fused loop, XLA's CPU backend runs one for
+    both, and gives wrong numbers with no error. Both spellings meet in most of our programs, and
+    whether their numbers agree depends on the shapes of the data, so no way of writing them is
+    safe. The new names show only in printed programs.
+    """
+    import jax
+    from jax.extend.core import primitives
+
+    for name in _NAMED_AS_IN_XLA:
+        getattr(primitives, f"{name}_p").name = f"jax_{name}"
+    # A cache of the user's own may hold programs that were compiled under the old names.
+    jax.config.update("jax_compilation_cache_include_metadata_in_key", True)
+
+
 def start() -> None:
     """Check the precision and switch on the compilation cache, before a fit compiles anything."""
     import jax
-    import platformdirs
+
+    from fishassim import cache
 
     if not jax.config.read("jax_enable_x64"):
         raise RuntimeError(
             "fishassim needs double precision, and it has been switched off. "
             "Call jax.config.update('jax_enable_x64', True) before fitting."
         )
-    folder = os.environ.get("FISHASSIM_CACHE") or platformdirs.user_cache_dir("fishassim")
-    if folder.lower() == "off" or jax.config.values["jax_compilation_cache_dir"]:
-        return
-    try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return  # Without a cache a run is slower and otherwise the same.
-    from jax.experimental.compilation_cache import compilation_cache
-
-    jax.config.update("jax_compilation_cache_dir", folder)
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
-    # JAX decides at its first compilation whether there is a cache, which may be before now.
-    compilation_cache.reset_cache()
-    # JAX compiles afresh when an entry is damaged or cannot be written.
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+    keep_names_apart()
+    cache.switch_on()
 
 
 def jit_quickly(
@@ -86,7 +102,7 @@ def jit_quickly(
 
 
 def begin_command() -> None:
-    """Take the liberties that only a process of our own allows."""
+    """Tune BLAS threads and garbage collection. For the command line only."""
     global command_began
     command_began = time.time()
     # Our matrices are small, and idle BLAS threads would spin on the core that other work needs.

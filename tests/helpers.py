@@ -1,8 +1,10 @@
+import os
 import re
 import subprocess
 import sys
 
 import jax
+import jax.extend.backend
 import numpy as np
 import pandas as pd
 from typer.testing import CliRunner
@@ -26,6 +28,36 @@ def without_progress(stderr):
 def command(*arguments, **options):
     words = [sys.executable, "-m", "fishassim", *map(str, arguments)]
     return subprocess.run(words, capture_output=True, text=True, check=False, **options)
+
+
+def python(script, **environment):
+    """A script in a new process, which compiles as a user's does and not as the tests do."""
+    ours = ("JAX_ENABLE_X64", "XLA_FLAGS", "JAX_INCLUDE_FULL_TRACEBACKS_IN_LOCATIONS")
+    clean = {key: value for key, value in os.environ.items() if key not in ours}
+    words = [sys.executable, "-c", script]
+    return subprocess.run(words, env=clean | environment, capture_output=True, text=True)
+
+
+def clashing_names(program):
+    """The kinds of instruction that one fusion of an HLO text spells with both - and _."""
+    found = set()
+    for body in re.findall(r"^%(?:fused|wrapped).*?^}", program, re.DOTALL | re.MULTILINE):
+        kinds = set(re.findall(r"%([\w-]+)\S* = ", body))
+        found |= {kind for kind in kinds if "-" in kind and kind.replace("-", "_") in kinds}
+    return found
+
+
+_scanned = set()
+
+
+def clashes_in_new_programs():
+    """By name, for each program that this process holds and that was not scanned before."""
+    new = set(jax.extend.backend.get_backend().live_executables()) - _scanned
+    _scanned.update(new)
+    found = {}
+    for module in (module for program in new for module in program.hlo_modules()):
+        found.setdefault(module.name, set()).update(clashing_names(module.to_string()))
+    return found
 
 
 def capped(*arguments, gigabytes=4, seconds=120):

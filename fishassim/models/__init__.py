@@ -1,5 +1,6 @@
 """Populations and what is observed of them, as immutable, differentiable pytrees."""
 
+from fishassim import runtime
 from fishassim.models.age_structure import AgeStructure, Biology, Fleet
 from fishassim.models.catch_at_age import CatchAtAgeModel
 from fishassim.models.continuous import ContinuousStageModel
@@ -46,3 +47,6 @@ __all__ = [
     "Status",
     "simulate",
 ]
+
+# Everything that we trace imports this package first.
+runtime.keep_names_apart()

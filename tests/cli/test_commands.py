@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import fishassim as fa
-from tests.helpers import command, in_process, without_progress
+from tests.helpers import command, in_process, python, without_progress
 
 pty = pytest.importorskip("pty")
 
@@ -56,7 +56,7 @@ def test_a_poor_chain_gives_status_3_advice_and_its_results(tmp_path):
 @pytest.mark.long
 def test_the_command_with_its_stored_traces_gives_the_librarys_numbers(tmp_path, cod_run):
     assert command("calibrate", "ices-cod", "--out", tmp_path / "run").returncode == 0
-    assert list(Path(os.environ["FISHASSIM_CACHE"]).glob("_advance-*-trace"))
+    assert list(Path(os.environ["FISHASSIM_CACHE"]).rglob("_advance-*-trace"))
     ours, theirs = fa.load(tmp_path / "run"), fa.load(cod_run)
     pd.testing.assert_frame_equal(ours.parameters, theirs.parameters, check_exact=True)
     # The draws are the same. XLA may order the sums that turn them into states differently.
@@ -119,21 +119,6 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_stops_at_once(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def python(script, **environment):
-    clean = {
-        key: value
-        for key, value in os.environ.items()
-        if key not in ("JAX_ENABLE_X64", "XLA_FLAGS")
-    }
-    return subprocess.run(
-        [sys.executable, "-c", script],
-        env=clean | environment,
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-
-
 @pytest.mark.long
 def test_importing_after_jax_has_started_with_a_cache_that_is_then_damaged(tmp_path):
     script = (
@@ -142,11 +127,13 @@ def test_importing_after_jax_has_started_with_a_cache_that_is_then_damaged(tmp_p
     )
     first = python(script, FISHASSIM_CACHE=str(tmp_path))
     assert (first.returncode, without_progress(first.stderr)) == (0, "")
-    assert any("_run" in path.name for path in tmp_path.iterdir())
-    for path in tmp_path.iterdir():
-        path.write_bytes(b"damaged")
+    entries = list(tmp_path.rglob("*-cache"))
+    assert any("_run" in path.name for path in entries)
+    for number, path in enumerate(entries):
+        path.write_bytes(b"damaged" * (number % 2))
     again = python(script, FISHASSIM_CACHE=str(tmp_path))
     assert (again.stdout, without_progress(again.stderr)) == (first.stdout, "")
+    assert all(path.stat().st_size > 100 for path in entries)
 
 
 def test_the_cache_can_be_off_or_unwritable(tmp_path):
