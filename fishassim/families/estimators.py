@@ -2,7 +2,7 @@
 
 import dataclasses
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -189,6 +189,15 @@ def known_to(command: str, model: str) -> Callable[[str], str]:
         )
 
     return check
+
+
+def holds_own_code(settings: Iterable[tuple[str, object]]) -> bool:
+    """Whether any setting is the user's own model, curve or estimator."""
+    registered = [name for name in ESTIMATORS if name not in _OURS]
+    return any(
+        callable(value) or (name in ("backbone", "estimator") and value in registered)
+        for name, value in settings
+    )
 
 
 def require_applies(name: object, problem: "Problem") -> None:

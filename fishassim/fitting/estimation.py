@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from fishassim.errors import InputError
 from fishassim.families.case import Z95, Case
+from fishassim.families.estimators import holds_own_code
 from fishassim.families.request import AnyRequest
 from fishassim.families.table import build_case
 from fishassim.fitting import draws, results, verdicts
@@ -32,6 +33,7 @@ from fishassim.inference.sampling import (
     sample_carefully,
     sample_direct,
 )
+from fishassim.inference.verification import compilation_faults
 from fishassim.io.runs.run_folder import plain
 from fishassim.limits import LIMITS, within_limit
 from fishassim.settings.schema import Sampling
@@ -192,6 +194,14 @@ def _run_sampler(case: Case, mode: Mode, seed: int, progress: Progress | None) -
     return sample_direct(case.problem, mode, options, seed, progress)
 
 
+def _compilation_faults(
+    case: Case, mode: Mode, records: dict[str, NDArray] | None = None
+) -> list[str]:
+    if isinstance(case.problem, DirectProblem) and holds_own_code(case.settings):
+        return compilation_faults(case.problem, mode, records)
+    return []
+
+
 def _sampled(
     case: Case, modes: list[Mode], prior: NDArray, seed: int, progress: Progress | None
 ) -> _Outcome:
@@ -249,6 +259,7 @@ def _sampled(
         )
     faults = verdicts.chain_faults(case, chains) or verdicts.status_faults(by_chain)
     faults += verdicts.rival_faults(case, modes, flat["position"])
+    faults = _compilation_faults(case, modes[0], chains.records) + faults
     return _Outcome(
         table,
         intervals,
@@ -293,7 +304,7 @@ def _at_the_mode(case: Case, modes: list[Mode], seed: int) -> _Outcome:
         _mode_parameters(case, mode, best, outputs, errors),
         intervals,
         {"posterior": posterior},
-        faults + rivalry,
+        _compilation_faults(case, mode) + faults + rivalry,
         warnings + ([] if rivalry else verdicts.rival_faults(case, modes, None)),
         {"max_gradient": np.abs(mode.gradient).max()},
         nll=mode.value + (0.0 if case.traits.penalised else float(best["log_prior"])),

@@ -8,6 +8,7 @@ from fishassim.errors import InputError
 from fishassim.inference.mode import find_modes
 from fishassim.inference.problem import DirectProblem, draw_outputs
 from fishassim.inference.sampling import SamplerOptions, sample_direct
+from fishassim.inference.verification import compilation_faults
 
 
 def sample(
@@ -26,6 +27,8 @@ def sample(
     mode = find_modes(problem, parameters.position(parameters.draw(seed)[:500]))[0]
     options = SamplerOptions(chains, warmup, draws, max_draws=draws)
     records = sample_direct(problem, mode, options, seed).records
+    if faults := compilation_faults(problem, mode, records):
+        raise RuntimeError(faults[0])
     outputs = draw_outputs(problem, records["position"].reshape(chains * draws, -1), None, seed)
     named = dict(zip(parameters.free, outputs["values"].T, strict=False)) | {
         "state": outputs["state"]

@@ -63,8 +63,18 @@ class Kernel(eqx.Module):
 class DirectKernel(Kernel):
     problem: DirectProblem
 
+    def log_jacobian(self, point: Vector) -> Scalar | float:
+        """Of `position`, up to a constant."""
+        return 0.0
+
     def potential(self, point: Vector) -> Scalar:
-        return self.problem.potential(self.position(point))
+        return self.problem.potential(self.position(point)) - self.log_jacobian(point)
+
+    def transition(
+        self, before: HMCState, carried: PyTree, warmup: int, target: float
+    ) -> tuple[HMCState, PyTree, dict[str, Array]]:
+        after = super().transition(before, carried, warmup, target)[0]
+        return after, carried, {"lp": -after.potential_energy - self.log_jacobian(after.z)}
 
 
 @dataclasses.dataclass(frozen=True)

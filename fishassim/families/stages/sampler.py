@@ -52,7 +52,6 @@ class StraightenedKernel(DirectKernel):
         sheared = super().position(point) + self.slopes @ (ratio - 1 - away)
         return sheared.at[self.mortality_rows].add(jnp.log(ratio) - away)
 
-    def potential(self, point: Vector) -> Scalar:
+    def log_jacobian(self, point: Vector) -> Scalar:
         away, ratio = self._mortality(point)
-        log_jacobian = jax.nn.log_sigmoid(_STEEPNESS * away) - jnp.log(ratio)
-        return super().potential(point) - log_jacobian.sum()
+        return (jax.nn.log_sigmoid(_STEEPNESS * away) - jnp.log(ratio)).sum()
