@@ -1,6 +1,7 @@
 """The reference points that a forecast goes by: the user's, or else the simulated ones."""
 
 import itertools
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fishassim.advice.spawners import spawner_quantity, yearly_estimates
-from fishassim.errors import in_full
+from fishassim.errors import InputError, in_full
 from fishassim.fitting.fit import Fit
 from fishassim.settings.forecast import ForecastSettings
 
@@ -27,6 +28,8 @@ SETTINGS = {
 }
 # As ICES has it for production models.
 BLIM_OF_BMSY = 0.3
+# The note on those of a model's own points that allow for its noise.
+STOCHASTIC = "Stochastic: it allows for the process error."
 _ORDERS = (("Blim", "Bpa", "MSY Btrigger"), ("Fmsy lower", "Fmsy", "Fmsy upper", "Fpa", "Flim"))
 
 
@@ -53,6 +56,10 @@ class Benchmarks(NamedTuple):
         return " ".join(f"{', '.join(said)} ({origin})." for origin, said in by_origin.items())
 
 
+def is_stochastic(equilibria: pd.DataFrame) -> bool:
+    return bool((equilibria.note == STOCHASTIC).any())
+
+
 def benchmarks(
     fit: Fit,
     settings: ForecastSettings,
@@ -60,6 +67,7 @@ def benchmarks(
     equilibria: pd.DataFrame,
     *,
     own_rule: bool = False,
+    middle: Callable[[NDArray], float] = np.median,
 ) -> Benchmarks:
     simulated = {} if fit.msy is None else fit.msy.estimates
     found = {name: (simulated[name], "from msy") for name in SETTINGS if name in simulated}
@@ -74,14 +82,20 @@ def benchmarks(
     blim: NDArray | float
     if relative and "Bmsy" in history.posterior:
         blim = BLIM_OF_BMSY * history.draws("Bmsy")
-        value = simulated.get("Blim", float(np.median(blim)))
+        value = simulated.get("Blim", float(middle(blim)))
         found["Blim"] = (value, f"{BLIM_OF_BMSY} Bmsy, since none was set")
     else:
         lowest = yearly_estimates(fit, spawner_quantity(fit)).estimate.min()
         origin = "the lowest estimate in the series, since none was set"
         blim = found.setdefault("Blim", (float(lowest), origin))[0]
+    if not found["Blim"][0] > 0:
+        raise InputError(
+            f"Blim would be {in_full(found['Blim'][0])} ({found['Blim'][1]}), and no option would"
+            " show any risk. Check the weights and maturity of the year with the lowest SSB and"
+            " fit again, or set blim."
+        )
     if own_rule and settings.rule_trigger:
-        trigger = settings.rule_trigger * float(np.median(history.draws("Bmsy")))
+        trigger = settings.rule_trigger * float(middle(history.draws("Bmsy")))
         found.setdefault(
             "MSY Btrigger", (trigger, f"{settings.rule_trigger:g} Bmsy, as in the rule")
         )
@@ -92,7 +106,8 @@ def benchmarks(
     proxies = [name for name in ("Fmsy", f"F{settings.spr_percent:g}%", "F0.1") if name in known]
     target = "Fmsy" if "Fmsy" in found else next(iter(proxies), "")
     if target and "Fmsy" not in found:
-        origin = "a deterministic equilibrium" if target == "Fmsy" else "a proxy for Fmsy"
+        kind = "stochastic" if is_stochastic(equilibria) else "deterministic"
+        origin = f"a {kind} equilibrium" if target == "Fmsy" else "a proxy for Fmsy"
         found[target] = (float(known[target]), origin)
     names = sorted(found, key=[*SETTINGS, target].index)
     values = {name: float(found[name][0]) for name in names}

@@ -8,17 +8,19 @@ from numpy.typing import NDArray
 
 from fishassim.advice import sheet
 from fishassim.advice.benchmarks import Benchmarks, benchmarks
+from fishassim.advice.catches import last_catch
 from fishassim.advice.forecast import Forecast
 from fishassim.advice.own_rule import additions
 from fishassim.advice.projection import Projection
-from fishassim.advice.reference_points import reference_points
-from fishassim.advice.spawners import SPAWNERS, spawner_quantity, yearly_estimates
+from fishassim.advice.reference_points import point_estimates, reference_points
+from fishassim.advice.scale import out_of_scale
+from fishassim.advice.spawners import SPAWNERS, spawner_quantity
 from fishassim.advice.standing import require_future, standing, without_effect
 from fishassim.advice.targets import UNCHANGED, Aim, Step, attainment, follow, ssb_after
-from fishassim.errors import InputError, in_full
+from fishassim.errors import InputError, in_full, listed
 from fishassim.families.structured import StructuredFuture
 from fishassim.fitting.fit import Fit
-from fishassim.fitting.results import BOUNDS, central
+from fishassim.fitting.results import BOUNDS
 from fishassim.io.runs.run_folder import Record, plain
 from fishassim.io.stocks.age_groups import format_group
 from fishassim.limits import within_limit
@@ -26,21 +28,32 @@ from fishassim.settings.forecast import ForecastSettings
 
 Plan = dict[int, Aim]
 _SAME_F: Aim = ("same_f", 0.0)
+_SEARCHED = ("catch", "next_ssb", "msy")
+_SCALED_RANGE = {f"{end} x SSB/Btrigger": end for end in ("Fmsy lower", "Fmsy upper")}
 
 
 def make_forecast(fit: Fit, settings: ForecastSettings, seed: int) -> Forecast:
     require_future(fit, "A forecast")
     case, size = fit._case, spawner_quantity(fit)
-    last_year, last_catch = int(case.years[-1]), int(case.years[case.caught][-1])
-    advice_year = max(last_catch + 1 + settings.intermediate_years, last_year)
-    between = range(max(last_catch + 1, last_year), advice_year)
+    last_year, last_caught = int(case.years[-1]), int(case.years[case.caught][-1])
+    advice_year = max(last_caught + 1 + settings.intermediate_years, last_year)
+    between = range(max(last_caught + 1, last_year), advice_year)
     custom = _custom_plan(settings, range(between.start, last_year + 101))
     shared = _intermediate_plan(settings, custom, between)
     years = range(last_year, max([advice_year + settings.years - 1, *custom]) + 1)
     projection = Projection(fit, settings, len(years) + 1, seed)
+    # Before any work: "current catch" alone needs a search in every year.
+    _within_patience(settings.years, projection)
     points = reference_points(fit, settings)
-    own = additions(fit, projection.history, settings, shared, advice_year, seed)
-    marks = benchmarks(fit, settings, projection.history, points, own_rule=bool(own.plans))
+    own = additions(fit, projection, settings, shared, advice_year, seed)
+    marks = benchmarks(
+        fit,
+        settings,
+        projection.history,
+        points,
+        own_rule=bool(own.plans),
+        middle=projection.middle,
+    )
     plans = own.plans | _plans(fit, settings, marks, range(advice_year, years.stop))
     if own.plans:
         plans.pop("ICES rule", None)  # Two rules of one name would give two catches.
@@ -49,7 +62,8 @@ def make_forecast(fit: Fit, settings: ForecastSettings, seed: int) -> Forecast:
         for name, plan in (plans | ({"custom": custom} if custom else {})).items()
     }
     options, intermediate, paths = list[Record](), list[Record](), []
-    _within_patience(plans, settings.simulations, len(case.classes))
+    searches = [kind in _SEARCHED for plan in plans.values() for kind, _ in plan.values()]
+    _within_patience(sum(searches), projection)
     for name, plan in plans.items():
         aims = [*(plan.get(year, UNCHANGED) for year in years), _SAME_F]
         steps = follow(projection, aims, marks.values["Blim"], marks.values["MSY Btrigger"])
@@ -59,13 +73,24 @@ def make_forecast(fit: Fit, settings: ForecastSettings, seed: int) -> Forecast:
                 row = _row(projection, year - last_year, step, following.ssb, marks.blim)
                 (options if reported else intermediate).append({"option": name, "year": year} | row)
             paths += [
-                (name, year, quantity, *central(draws))
+                (name, year, quantity, *projection.bounds(draws))
                 for quantity in ("catch", "ssb", "fbar", "recruitment")
                 if (draws := getattr(step, quantity)) is not None
             ]
+    # Above the trigger these are the ends of the range themselves.
+    unscaled = [
+        row["option"]
+        for row in options
+        if row["requested"] == marks.values.get(_SCALED_RANGE.get(row["option"], ""))
+    ]
+    options = [row for row in options if row["option"] not in unscaled]
+    paths = [path for path in paths if path[0] not in unscaled]
+    table = pd.DataFrame(options)
+    catch_table = sheet.catch_table(table, advice_year, settings)
     idle = _idle(fit, settings, projection, between) | own.idle
     assumptions = [*own.assumptions, *projection.assumptions, marks.sentence]
-    assumptions += _intermediate_assumptions(between, shared, advice_year)
+    assumptions += _intermediate_assumptions(between, shared, last_year, advice_year)
+    assumptions += _option_assumptions(fit, catch_table)
     if "reference_years" not in idle:
         assumptions.append(
             "Values per recruit use the mean selectivity and biology of the last"
@@ -77,6 +102,7 @@ def make_forecast(fit: Fit, settings: ForecastSettings, seed: int) -> Forecast:
         assumptions.append(f"No {lacking} were given, so {stand_in} stands for SSB.")
     trust, warnings = standing(fit, "this forecast")
     warnings += projection.warnings + marks.warnings + _zero_weights(fit, settings, idle)
+    warnings += out_of_scale(fit, settings)
     warnings += without_effect(idle, settings.model_fields_set)
     warnings += [
         f"Every option, {row['year']}: {row['note']}" for row in intermediate if row["note"]
@@ -93,6 +119,7 @@ def make_forecast(fit: Fit, settings: ForecastSettings, seed: int) -> Forecast:
         "seed": seed,
         "advice_year": advice_year,
         "stock_size": size,
+        "from_estimate": projection.from_estimate,
         "blim": marks.values["Blim"],
         "btrigger": marks.values["MSY Btrigger"],
         "points": marks.values,
@@ -102,15 +129,14 @@ def make_forecast(fit: Fit, settings: ForecastSettings, seed: int) -> Forecast:
         "assumptions": assumptions,
         "warnings": warnings,
     }
-    table = pd.DataFrame(options)
     path_table = pd.DataFrame(paths, columns=["option", "year", "quantity", *BOUNDS])
     return Forecast(
         points,
         table,
         path_table,
         plain(record | own.record),
-        sheet.catch_table(table, advice_year, settings),
-        sheet.intermediate_year(intermediate, path_table, advice_year, shared),
+        catch_table,
+        sheet.intermediate_year(intermediate, path_table, catch_table, advised, shared),
         sheet.stock_summary(fit),
         own.kobe,
     )
@@ -139,16 +165,33 @@ def _intermediate_plan(settings: ForecastSettings, custom: Plan, between: range)
     return shared
 
 
-def _intermediate_assumptions(between: range, shared: Plan, advice_year: int) -> list[str]:
+def _intermediate_assumptions(
+    between: range, shared: Plan, last_year: int, advice_year: int
+) -> list[str]:
     words = [
         f"In {year} every option has {kind} = {in_full(value)}."
         for year, (kind, value) in shared.items()
     ]
     words += [f"Status quo is the F of {advice_year - 1}."] * bool(shared)
-    if unchanged := [year for year in between if year not in shared]:
+    if last_year in between and last_year not in shared:
+        words.append(f"In {last_year}, which has no catch yet, F is the fit's own estimate.")
+    if unchanged := [year for year in between if year not in shared and year > last_year]:
         words.append(
             f"F stays as it was in {format_group(unchanged)}, before the advice year {advice_year}."
         )
+    return words
+
+
+def _option_assumptions(fit: Fit, table: pd.DataFrame) -> list[str]:
+    catch, source = last_catch(fit)
+    words = [f"The current catch is {in_full(catch)}, {source}."]
+    if sheet.fished_before_spawning(table):
+        words.append(
+            f"Fishing in {table.year.iloc[0]} begins before spawning, so each option has its own"
+            " SSB then. The rule reads the SSB that its own F leaves."
+        )
+    if scaled := [name for name in _SCALED_RANGE if name in set(table.option)]:
+        words.append(f"Below MSY Btrigger the rule lowers the range too: see {listed(scaled)}.")
     return words
 
 
@@ -167,7 +210,7 @@ def _plans(
         "status quo": {years[0]: UNCHANGED},
         "F -25%": {years[0]: ("f_multiplier", 0.75)},
         "F +25%": {years[0]: ("f_multiplier", 1.25)},
-        "current catch": always("catch", yearly_estimates(fit, "catch").estimate.iloc[-1]),
+        "current catch": always("catch", last_catch(fit)[0]),
     }
     if target:
         plans[target if target == "Fmsy" else f"{target} (Fmsy proxy)"] = always(
@@ -176,6 +219,9 @@ def _plans(
         plans["ICES rule"] = always("rule", values[target])
     if not marks.ices:
         return plans
+    plans |= {
+        name: always("rule", values[end]) for name, end in _SCALED_RANGE.items() if end in values
+    }
     for name in ("Fmsy lower", "Fmsy upper", "Fpa", "Flim"):
         plans |= {name: always("f", values[name])} if name in values else {}
     for name in [name for name in ("Blim", "Bpa", "MSY Btrigger") if name in values]:
@@ -187,14 +233,11 @@ def _plans(
     return plans
 
 
-def _within_patience(plans: dict[str, Plan], draws: int, classes: int) -> None:
+def _within_patience(searches: int, projection: Projection) -> None:
     """A catch or an SSB is met by a search, which takes most of the time."""
-    searches = sum(
-        kind in ("catch", "next_ssb", "msy") for plan in plans.values() for kind, _ in plan.values()
-    )
-    within_limit(
-        "simulated values", searches * draws * (classes + 4), "Settings 'years' and 'simulations'"
-    )
+    case, draws = projection.history.case, len(projection.history.chosen)
+    size = (len(case.classes) + 4) * case.traits.steps_per_year
+    within_limit("simulated values", searches * draws * size, "Settings 'years' and 'simulations'")
 
 
 def _risk(projection: Projection, aims: list[Aim], marks: Benchmarks) -> float:
@@ -209,19 +252,21 @@ def _row(
 ) -> Record:
     if step.aim[0] == "next_ssb":  # Whatever the next year's own target takes before spawning.
         next_ssb = ssb_after(projection, number, step.stock, step.fbar)
-    achieved, note = attainment(step, next_ssb)
+    achieved, note = attainment(projection, step, next_ssb)
     row = {"target": step.aim[0], "requested": step.aim[1], "achieved": achieved}
-    row["fbar"] = np.median(step.fbar)
+    row["fbar"] = projection.middle(step.fbar)
     for name, draws in {"catch": step.catch, "next_ssb": next_ssb}.items():
-        row |= dict(zip((name, f"{name}_lower", f"{name}_upper"), central(draws), strict=True))
+        columns = (name, f"{name}_lower", f"{name}_upper")
+        row |= dict(zip(columns, projection.bounds(draws), strict=True))
     # The catch is split by the median share, so that landings and discards add up to it.
-    landed, catch = projection.landings(step.stock, step.fbar), np.median(step.catch)
+    landed, catch = projection.landings(step.stock, step.fbar), projection.middle(step.catch)
     share = min(np.median(landed / np.where(step.catch > 0, step.catch, 1.0)), 1.0)
     share = 1.0 if share > 1 - 1e-9 else share
     return (
         row
         | {"p_below_blim": np.mean(~(next_ssb >= blim)), "note": note}
-        | {"landings": share * catch, "discards": (1 - share) * catch, "ssb": np.median(step.ssb)}
+        | {"landings": share * catch, "discards": (1 - share) * catch}
+        | {"ssb": projection.middle(step.ssb)}
         | projection.by_fleet(step.stock, step.fbar)
     )
 
@@ -245,10 +290,16 @@ def _idle(
 
 
 def _zero_weights(fit: Fit, settings: ForecastSettings, idle: dict[str, str]) -> list[str]:
+    """Of those weights that count: a class that is not fished needs none in the catch."""
+    if "average_years" in idle:
+        return []
     window = max(settings.average_years, settings.reference_years)
+    fished = point_estimates(fit, "f")[-window:].any(axis=0)
+    counted = {name: table[-window:] for name, table in fit.data.weights.items()}
+    counted |= {name: table[:, fished] for name, table in counted.items() if name == "catch_weight"}
     return [
         f"{zeros} values of {name.replace('_', ' ')} in the last {window} years are zero, and lower"
         " the means used here."
-        for name, table in fit.data.weights.items()
-        if "average_years" not in idle and (zeros := int((table[-window:] == 0).sum()))
+        for name, table in counted.items()
+        if (zeros := int((table == 0).sum()))
     ]

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from fishassim.advice.kobe import KOBE_TITLE, green_matrix
+from fishassim.advice.kobe import green_matrices
+from fishassim.advice.sheet import fished_before_spawning
 from fishassim.advice.standing import is_trusted
 from fishassim.advice.workbook import Block, write_workbook
 from fishassim.errors import in_full
@@ -29,6 +30,7 @@ _HEADINGS = {
     "landings": "Landings",
     "discards": "Discards",
     "fbar": "F",
+    "ssb": "That year's SSB",
     "next_ssb": "Next year's SSB",
     "ssb_change": "SSB change, %",
     "tac_change": "TAC change, %",
@@ -75,8 +77,11 @@ class Forecast:
         # Beside a simulated or agreed Fmsy, the equilibrium's would only confuse.
         sheet = self.record.get("advised") == "MSY approach"
         above = self.intermediate if sheet else self.reference_points.iloc[:7]
-        tables = [t for t in (above, self.options[_SHOWN.split()]) if t is not None and len(t)]
-        kobe = [] if self.kobe is None else [f"{KOBE_TITLE}\n{as_text(green_matrix(self.kobe))}"]
+        shown = self.options[_SHOWN.split()]
+        if self.catch_table is not None and fished_before_spawning(self.catch_table):
+            shown.insert(shown.columns.get_loc("next_ssb"), "ssb", self.options.ssb)
+        tables = [table for table in (above, shown) if table is not None and len(table)]
+        kobe = [f"{title}\n{as_text(table)}" for title, table in green_matrices(self.kobe).items()]
         warnings = [f"Warning: {warning}" for warning in self.record["warnings"]]
         return "\n\n".join(
             [*map(as_text, tables), *kobe, "\n".join(self.record["assumptions"] + warnings)]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from fishassim.advice.kobe import kobe_table, quadrants
+from fishassim.advice.projection import Projection
 from fishassim.advice.targets import Aim
-from fishassim.families.future import History
 from fishassim.fitting.fit import Fit
 from fishassim.io.runs.run_folder import Record
 from fishassim.settings.forecast import RULE_SETTINGS, ForecastSettings
@@ -25,17 +25,21 @@ class Additions(NamedTuple):
 
 def additions(
     fit: Fit,
-    history: History,
+    projection: Projection,
     settings: ForecastSettings,
     before: Mapping[int, Aim],
     year: int,
     seed: int,
 ) -> Additions:
-    """For advice in `year`, after the targets of the years `before` it."""
-    kobe = kobe_table(fit, settings, before, year, seed)
+    """For advice in `year`, after the targets of the years `before` it.
+
+    From here on the `projection` sees the stock as the model's own rule does.
+    """
+    ruling = fit.family.ruling(fit, projection.history, settings, before, year, seed)
+    projection.revised = None if ruling is None else ruling.revised
+    kobe = kobe_table(fit, settings, before, year, seed, projection.revised)
     record: Record = {} if kobe is None else {"quadrants": quadrants(fit)}
     idle = dict.fromkeys(("kobe_catches", "kobe_years") * (kobe is None), "the model has no Bmsy")
-    ruling = fit.family.ruling(fit, history, settings, before, year, seed)
     if ruling is None:
         idle |= dict.fromkeys(RULE_SETTINGS, "this model has no advice rule of its own")
         return Additions({}, record, [], idle, kobe)

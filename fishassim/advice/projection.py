@@ -1,12 +1,19 @@
 """Many draws of a fit's stock, run forward together."""
 
+from collections.abc import Callable
+
 import jax
 import numpy as np
+import xarray as xr
 from jaxtyping import Array
 from numpy.typing import NDArray
 
 from fishassim.families.future import Future, History, Outlook, Year
+from fishassim.fitting.draws import state_group
 from fishassim.fitting.fit import Fit
+from fishassim.fitting.results import central
+from fishassim.inference.at_mode import fitted
+from fishassim.inference.mode import evaluate
 from fishassim.limits import within_limit
 from fishassim.settings.forecast import ForecastSettings
 
@@ -37,13 +44,32 @@ def chosen_draws(fit: Fit, count: int, random: np.random.Generator) -> NDArray:
     return np.resize(random.permutation(sizes["chain"] * sizes["draw"]), count)
 
 
+def _with_estimate(fit: Fit) -> xr.DataTree:
+    """A mode fit's draws, after one more that is the mode itself."""
+    case, position = fit._case, np.array(fit.details["mode"]["position"], dtype=float)
+    outputs = fitted(case.problem, evaluate(case.problem, position))
+    best = {name: values[None, None] for name, values in outputs.items()}
+    first = state_group(case, case.problem.parameters.free, best["values"], best)
+    both = xr.concat([first, fit.posterior["posterior"].to_dataset()], "draw", join="override")
+    return xr.DataTree(both)
+
+
 class Projection:
-    """Step 0 is the fit's last year. Arrays run over draws, whose noise is drawn once for all."""
+    """Step 0 is the fit's last year. Arrays run over draws, whose noise is drawn once for all.
+
+    With `from_estimate`, the first draw is the fit's mode, and has no noise. Its figures are then
+    reported in place of the medians. `revised` is that of the model's own `Ruling`, if any.
+    """
+
+    revised: Callable[[int, Future], Future] | None = None
 
     def __init__(self, fit: Fit, settings: ForecastSettings, steps: int, seed: int) -> None:
         random, case, count = np.random.default_rng(seed), fit._case, settings.simulations
-        chosen = chosen_draws(fit, count, random)
-        self.history = History(case, fit.posterior.children["posterior"], chosen)
+        chosen, posterior = chosen_draws(fit, count, random), fit.posterior.children["posterior"]
+        self.from_estimate = case.traits.projects_estimate and fit.settings["method"] == "mode"
+        if self.from_estimate:
+            chosen, posterior = np.append(0, chosen[1:] + 1), _with_estimate(fit)
+        self.history = History(case, posterior, chosen)
         place, classes = "Settings 'years' and 'simulations'", len(case.classes)
         # The past, the noise, and a covariance of the noise where there is one.
         per_draw = (steps + len(case.years)) * (2 * classes + 4) + 8 * classes**2
@@ -54,6 +80,20 @@ class Projection:
         self.start, self._shocks = futures.start, futures.shocks(random, steps)
         self.assumptions, self.warnings = futures.assumptions, futures.warnings
         self.fleets = futures.fleets
+        if self.from_estimate:
+            self._shocks[:, 0] = 0.0
+            self.assumptions.append(
+                "Figures follow the estimates, with no noise. Bounds and risks are from draws."
+            )
+
+    def middle(self, draws: NDArray) -> float:
+        """The figure that is reported, and that a rule or a target acts on."""
+        return float(draws[0] if self.from_estimate else np.median(draws))
+
+    def bounds(self, draws: NDArray) -> NDArray:
+        """That figure, and the 95% interval."""
+        found = central(draws)
+        return np.append(draws[0], found[1:]) if self.from_estimate else found
 
     def year(self, stock: Future, fbar: NDArray) -> tuple[NDArray, NDArray]:
         """The catch and the SSB."""
@@ -79,6 +119,8 @@ class Projection:
     def advance(self, step: int, stock: Future, fbar: NDArray) -> tuple[Future, NDArray | None]:
         """The next year's stock and its recruits."""
         following, drawn = _advance(stock, fbar, self._shocks[step + 1])
+        if self.revised is not None:
+            following = self.revised(int(self.history.case.years[-1]) + step + 1, following)
         if drawn is None:
             return following, None
         warning = (

@@ -10,6 +10,7 @@ from jaxtyping import Array
 from numpy.typing import NDArray
 
 from fishassim import runtime
+from fishassim.advice.benchmarks import STOCHASTIC
 from fishassim.families.regime import Regime, recent
 from fishassim.fitting.fit import Fit
 from fishassim.fitting.results import central
@@ -80,8 +81,10 @@ def reference_points(fit: Fit, settings: ForecastSettings) -> pd.DataFrame:
     """Estimates are at the fit's own; bounds are over the draws in which a point exists."""
     case, posterior = fit._case, fit.posterior["posterior"]
     if "MSY" in posterior:  # The model has these points among its own results.
-        table = fit.parameters.set_index("parameter").loc[["Fmsy", "Bmsy", "MSY"]]
-        return table.rename_axis("point").reset_index().assign(note="")[COLUMNS]
+        own = fit.parameters.set_index("parameter").rename_axis("point")
+        fmsy = own.estimate["Fmsy"]
+        note = "" if np.isclose(own.estimate.get("Fmsyd", fmsy), fmsy, 1e-9, 0) else STOCHASTIC
+        return own.loc[["Fmsy", "Bmsy", "MSY"]].reset_index().assign(note=note)[COLUMNS]
     parameters, everywhere = case.problem.parameters, np.ones(len(case.years), bool)
     years = recent(settings.reference_years, everywhere)
     drawn = positions_of(parameters, posterior)

@@ -58,6 +58,9 @@ class Traits(NamedTuple):
         crashes: whether the stock can collapse at parameters close to the best ones.
         penalised: whether a mode fit's `nll` includes its priors.
         held_in_draws: parameters that a mode fit's draws keep at their estimates.
+        projects_estimate: whether a mode fit's forecast reports the path of its estimates. Where
+            the normal approximation is very wide, the median of its paths falls well below that.
+        steps_per_year: how many times a projection moves the stock in a year.
     """
 
     interval_sds: float = Z95
@@ -71,6 +74,8 @@ class Traits(NamedTuple):
     crashes: bool = False
     penalised: bool = False
     held_in_draws: tuple[str, ...] = ()
+    projects_estimate: bool = False
+    steps_per_year: int = 1
 
 
 @dataclasses.dataclass(frozen=True)

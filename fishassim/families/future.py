@@ -68,12 +68,16 @@ class Futures(NamedTuple):
 
 
 class Ruling(NamedTuple):
-    """The catch that a model's own advice rule gives, with the steps to it."""
+    """The catch that a model's own advice rule gives, with the steps to it.
+
+    `revised` takes a year and the stocks at its start, and gives them as the rule saw them.
+    """
 
     name: str
     catch: float
     figures: dict[str, float]
     sentence: str
+    revised: Callable[[int, Future], Future] | None = None
 
 
 class Outlook(NamedTuple):

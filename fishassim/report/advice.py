@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from fishassim.advice.benchmarks import is_stochastic
 from fishassim.advice.forecast import Forecast
-from fishassim.advice.kobe import KOBE_TITLE, green_matrix
+from fishassim.advice.kobe import green_matrices
+from fishassim.advice.sheet import fished_before_spawning
 from fishassim.fitting.fit import Fit
 from fishassim.report import plots, references
 from fishassim.report.canvas import TITLES, stock_size
@@ -23,6 +25,7 @@ def _catch_table(table: pd.DataFrame, year: int) -> pd.DataFrame:
     shown = shown.assign(**{name: shown[name].map("{:,.0f}".format) for name in large})
     return shown.rename(columns={"option": "basis", "catch": "total catch", "fbar": "F"}).assign(
         **{
+            f"SSB {year}": table.ssb if fished_before_spawning(table) else None,
             f"SSB {year + 1}": table.next_ssb,
             "SSB change": _percent(table.ssb_change),
             "TAC change": _percent(table.tac_change),
@@ -65,16 +68,19 @@ def catch_sections(fit: Fit) -> list[Section]:
         else _catch_table(advice.catch_table, year)
     )
     tables.append(cells(table, f"Options for {year}", advice.record.get("advised")))
-    tables += [] if advice.kobe is None else [cells(green_matrix(advice.kobe), KOBE_TITLE)]
-    caption = f"Medians. {catch_unit(fit)} {references.outdated(fit)}"
+    tables += [cells(table, title) for title, table in green_matrices(advice.kobe).items()]
+    middle = "Estimates" if advice.record.get("from_estimate") else "Medians"
+    caption = f"{middle}. {catch_unit(fit)} {references.outdated(fit)}"
     items = advice.record["assumptions"]
     return [{"title": "Catch options", "caption": caption, "tables": tables, "items": items}]
 
 
 def _equilibria(advice: Forecast) -> Section:
+    noisy = is_stochastic(advice.reference_points)
+    kind, noise = ("Stochastic", "process error") if noisy else ("Deterministic", "no noise")
     return {
-        "title": "Deterministic equilibria",
-        "caption": "With no noise and no advice error. Bounds are 95%, from the fit's draws.",
+        "title": f"{kind} equilibria",
+        "caption": f"With {noise} and no advice error. Bounds are 95%, from the fit.",
         "tables": [cells(advice.reference_points)],
     }
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fishassim.advice.catches import reported_catches
 from fishassim.fitting.fit import Fit
 from fishassim.io.runs.stored_draws import flat_draws
 from fishassim.report.canvas import TITLES, stock_size, unit, yearly
@@ -26,6 +27,13 @@ def catch_unit(fit: Fit) -> str:
     return "" if name.startswith("units of") else f"Catch is in {name}."
 
 
+def _catch_tile(fit: Fit, own: float, interval: str) -> tuple[str, float, str]:
+    reported = reported_catches(fit)["catch"].iloc[-1]
+    if np.isnan(reported):
+        return "Model's catch", own, interval
+    return "Reported catch", reported, "" if np.isclose(own, reported) else f"Model: {number(own)}"
+
+
 def tiles(fit: Fit) -> list[dict[str, str]]:
     """The last year's figures."""
     shown = []
@@ -36,11 +44,14 @@ def tiles(fit: Fit) -> list[dict[str, str]]:
                 if row.upper > row.lower * (1 + 1e-6)
                 else ""
             )
-            title = f"{TITLES[quantity]}, {row.year:g}"
+            name, value = TITLES[quantity], row.estimate
+            if quantity == "catch":
+                name, value, interval = _catch_tile(fit, row.estimate, interval)
+            title = f"{name}, {row.year:g}"
             shown.append(
                 {
                     "title": title,
-                    "value": number(row.estimate),
+                    "value": number(value),
                     "unit": unit(fit, quantity),
                     "interval": interval,
                 }

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from fishassim.advice.catches import reported_catches
 from fishassim.advice.kobe import quadrants as chances
 from fishassim.fitting.fit import Fit
 from fishassim.report import canvas, references
@@ -34,16 +35,22 @@ def _summary_table(fit: Fit) -> pd.DataFrame:
         "p1_by_year",
         "b_over_bmsy",
     )
-    return pd.concat(
+    table = pd.concat(
         [rows for name in quantities if len(rows := yearly(fit, name))], ignore_index=True
     )
+    reported = table.year.map(reported_catches(fit)["catch"]).where(table.quantity == "catch")
+    differs = reported.notna() & ~np.isclose(reported, table.estimate)
+    return table.assign(reported=reported) if differs.any() else table
 
 
 @plot("The stock", "Estimates, with 95% intervals where the method gives them.", _summary_table)
 def summary(fit: Fit, table: pd.DataFrame) -> Figure:
     figure, axes = panels(table.quantity.nunique())
     for panel, (quantity, rows) in zip(axes, table.groupby("quantity", sort=False), strict=True):
-        band(panel, rows)
+        band(panel, rows, name="model")
+        if quantity == "catch" and "reported" in rows:
+            panel.plot(rows.year, rows.reported, "o", color=INK, markersize=2.5, label="reported")
+            panel.legend(fontsize=7, edgecolor="none", framealpha=0.75)
         label(panel, TITLES[str(quantity)], unit(fit, str(quantity)))
         references.draw_lines(panel, references.lines_for(fit, str(quantity)))
         canvas.from_zero(panel)
@@ -170,7 +177,7 @@ def _projection_table(fit: Fit) -> pd.DataFrame | None:
 
 @plot(
     "Projections",
-    "The median of the main catch options. The band is the 95% interval at status quo.",
+    "The main catch options. The band is the 95% interval at status quo.",
     _projection_table,
 )
 def projections(fit: Fit, table: pd.DataFrame) -> Figure:
@@ -180,7 +187,7 @@ def projections(fit: Fit, table: pd.DataFrame) -> Figure:
         table = table[table.option.isin([advised, *_MAIN_OPTIONS])]
     size = canvas.stock_size(fit)
     for panel, quantity, past in zip(axes, ("catch", "ssb"), ("catch", size), strict=True):
-        band(panel, yearly(fit, past).tail(12), GREY, "fit")
+        band(panel, yearly(fit, past).tail(12), GREY, "model")
         for index, (option, rows) in enumerate(
             table[table.quantity == quantity].groupby("option", sort=False)
         ):

@@ -10,6 +10,9 @@ from fishassim.settings.schema import Strict
 
 TARGETS = ("f", "f_multiplier", "catch", "next_ssb", "rule")
 RULE_SETTINGS = ("catch_percentile", "rule_trigger", "rule_limit", "rule_origin")
+_RATES = ("intermediate_f", "fmsy", "fmsy_lower", "fmsy_upper", "fpa", "flim")
+# Twice the highest F that a projection considers.
+_PER_CENT = 10
 
 
 class Target(Strict):
@@ -73,8 +76,20 @@ class ForecastSettings(Strict):
     def _rising_rule(self) -> Self:
         if self.rule_origin >= self.rule_trigger:
             raise InputError("Setting 'rule_origin' must lie below 'rule_trigger'. Lower it.")
-        if self.catch_percentile < 1:
-            raise InputError("Setting 'catch_percentile' is in per cent. Write 35, not 0.35.")
+        return self
+
+    @model_validator(mode="after")
+    def _units(self) -> Self:
+        for name in ("catch_percentile", "spr_percent"):
+            if getattr(self, name) < 1:
+                raise InputError(f"Setting '{name}' is in per cent. Write 35, not 0.35.")
+        for names, unit in ((_RATES, "a rate per year"), (RULE_SETTINGS[1:], "a share of Bmsy")):
+            for name in names:
+                if (value := getattr(self, name) or 0) >= _PER_CENT:
+                    raise InputError(
+                        f"Setting '{name}' is {value:g}, but it is {unit}, and not in per cent."
+                        f" For {value:g}%, write {value / 100:g}."
+                    )
         return self
 
     @model_validator(mode="after")

@@ -149,3 +149,27 @@ def test_refusals(fit):
         fa.forecast(fit, targets=[{"year": 2025, "f": 0.1, "catch": 1}])
     with pytest.raises(fa.InputError, match="from 2025"):
         fa.forecast(fit, targets=[{"year": 2020, "f": 0.1}])
+
+
+@pytest.mark.long
+def test_status_quo_does_not_drift_where_the_models_f_does():
+    fit = fa.assess("example-stock", method="mode", fbar="2-4", f_correlation="separable")
+    advice = fa.forecast(fit, blim=20000, intermediate_f=0.1)
+    fbar = advice.options.set_index("option").fbar[["status quo", "F -25%", "F +25%"]]
+    assert fbar.tolist() == pytest.approx([0.1, 0.075, 0.125])
+    later = fa.forecast(fit).paths.query("option == 'status quo' and quantity == 'fbar'")
+    np.testing.assert_allclose(later.estimate, series(fit, "fbar").estimate.iloc[-1], rtol=0.005)
+
+
+@pytest.mark.long
+def test_an_age_that_is_not_fished_needs_no_catch_weight():
+    stock = fa.datasets.example_stock()
+    weights = stock.biology["catch_weight"] * (stock.ages > 1)
+    unfished = dataclasses.replace(
+        stock,
+        catch=np.where(stock.ages > 1, stock.catch, np.nan),
+        catch_ages=stock.catch_ages[1:],
+        biology=stock.biology | {"catch_weight": weights},
+    )
+    advice = fa.forecast(fa.assess(unfished, method="mode"), simulations=100)
+    assert not [warning for warning in advice.record["warnings"] if "weight" in warning]

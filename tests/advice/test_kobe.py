@@ -21,3 +21,7 @@ def test_the_kobe_table_follows_a_well_known_stock(tmp_path):
     np.testing.assert_equal(risks.p_f_below_fmsy[125].round().to_numpy(), 125 / start <= 0.2)
     assert quadrants(fit) == pytest.approx({"green": 1, "yellow": 0, "orange": 0, "red": 0})
     assert "Kobe II" in repr(advice)
+    np.testing.assert_equal(risks.p_b_above_bmsy_at_start[125].round().to_numpy(), start >= 500)
+    assert (start >= 500).sum() == (end >= 500).sum() + 1
+    assert "at the year's end" in repr(advice)
+    assert "at the year's start, as in JABBA" in repr(advice)

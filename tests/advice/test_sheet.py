@@ -7,7 +7,13 @@ import pandas as pd
 import pytest
 
 import fishassim as fa
+from fishassim.advice.catches import last_catch
+from fishassim.advice.scale import out_of_scale
 from fishassim.advice.workbook import write_workbook
+from fishassim.io.reported_catch import reported_catch
+from fishassim.report.headline import tiles
+from fishassim.settings.forecast import ForecastSettings
+from tests.families.production.spict_data import quarterly
 from tests.helpers import schaefer_table, series
 
 STEADY = Path(__file__).parent / "faults" / "steady.csv"
@@ -57,7 +63,7 @@ def test_every_option_meets_its_own_target_or_shows_that_it_cannot(fit, agreed):
     )
     assert table.ssb_change["no fishing"] == pytest.approx(100 * (ssb[2027] / ssb[2026] - 1))
     start = advice.intermediate.set_index("quantity").estimate["ssb"]
-    assert table.fbar["MSY approach"] == pytest.approx(0.3 * start / agreed["btrigger"], rel=0.01)
+    assert table.fbar["MSY approach"] == pytest.approx(0.3 * start / agreed["btrigger"], rel=1e-6)
 
 
 def test_the_advised_catch_as_a_quota_has_its_own_risk(fit):
@@ -148,3 +154,71 @@ def test_settings_without_effect_are_warned_of_by_name(fit):
 def test_a_huge_forecast_is_refused_at_once(fit):
     with pytest.raises(fa.InputError, match="'years' and 'simulations'"):
         fa.forecast(fit, years=100, simulations=100_000)
+
+
+def test_the_rule_reads_the_ssb_that_its_own_option_shows(fit, agreed):
+    advice = fa.forecast(fit, **agreed | {"intermediate_catch": None, "intermediate_f": 0.9})
+    table = advice.catch_table.set_index("option")
+    assert table.ssb["no fishing"] > table.ssb["Fpa"] > table.ssb["status quo"]
+    rules = {"ICES rule": 0.3, "Fmsy lower x SSB/Btrigger": 0.2, "Fmsy upper x SSB/Btrigger": 0.4}
+    for name, target in rules.items():
+        assert table.fbar[name] == pytest.approx(target * table.ssb[name] / agreed["btrigger"])
+    assert "each option has its own SSB" in repr(advice)
+    above = fa.forecast(fit, **agreed | {"btrigger": agreed["blim"] / 10})
+    assert "Fmsy lower x SSB/Btrigger" not in {*above.options.option, *above.paths.option}
+
+
+def test_the_sheet_has_the_reported_catch_and_names_the_models(fit):
+    stock = fit.data
+    reported = (stock.catch * stock.biology["catch_weight"]).sum(axis=1)
+    advice = fa.forecast(fit, intermediate_years=0)
+    summary, own = advice.stock_summary, series(fit, "catch").estimate
+    assert abs(own / reported - 1).max() > 0.1
+    np.testing.assert_allclose(summary.catch, reported)
+    np.testing.assert_allclose(summary.landings, 0.8 * reported)
+    np.testing.assert_allclose(summary.discards, 0.2 * reported)
+    np.testing.assert_allclose(summary.model_catch, own)
+    table = advice.catch_table.set_index("option")
+    assert table.catch["current catch"] == pytest.approx(reported[-1])
+    ssb = advice.intermediate.set_index(["quantity", "year"]).estimate["ssb", 2025]
+    assert ssb == table.ssb[advice.record["advised"]]
+    (tile,) = [tile for tile in tiles(fit) if "atch" in tile["title"]]
+    assert (tile["title"], tile["value"]) == ("Reported catch, 2024", f"{reported[-1]:,.0f}")
+    drawn = {line.get_label(): line.get_ydata() for line in fa.plots.summary(fit).axes[0].lines}
+    np.testing.assert_allclose([drawn["reported"], drawn["model"]], [reported, own])
+
+
+def test_a_year_that_lacks_much_of_its_catch_has_no_reported_one(fit):
+    catch = fit.data.catch.copy()
+    catch[-1, :3] = np.nan
+    holed = dataclasses.replace(fit, data=dataclasses.replace(fit.data, catch=catch))
+    assert last_catch(holed) == (
+        series(fit, "catch").estimate.iloc[-1],
+        "the model's for 2024, for lack of a full report",
+    )
+    table = quarterly()
+    reported = reported_catch(fa.read_table(table.iloc[:-1]))["catch"]
+    assert reported[0] == pytest.approx(table.obsC[:4].sum())
+    assert np.isnan(reported[-1])
+
+
+def test_a_blim_of_zero_is_never_assumed(fit):
+    summary = fit.summary.copy()
+    summary.loc[(summary.quantity == "ssb") & (summary.year == 2010), "estimate"] = 0.0
+    with pytest.raises(fa.InputError, match="Blim would be 0"):
+        fa.forecast(dataclasses.replace(fit, summary=summary))
+
+
+@pytest.mark.parametrize(
+    "setting", [{"spr_percent": 0.35}, {"fmsy": 30}, {"intermediate_f": 25}, {"rule_limit": 30}]
+)
+def test_a_share_and_a_percentage_are_not_mistaken(fit, setting):
+    with pytest.raises(fa.InputError, match=f"'{next(iter(setting))}' is .*in per cent"):
+        fa.forecast(fit, **setting)
+
+
+def test_settings_in_another_unit_are_named(fit, agreed):
+    slips = {"blim": agreed["blim"] / 1000, "tac": agreed["tac"] * 1000, "tac_changes": [0.2]}
+    warnings = out_of_scale(fit, ForecastSettings(**agreed | slips))
+    assert [warning.split("'")[1] for warning in warnings] == list(slips)
+    assert out_of_scale(fit, ForecastSettings(**agreed)) == []

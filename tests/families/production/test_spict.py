@@ -33,6 +33,15 @@ def test_spicts_fit_advice_and_checklist(shared, name):
     print(name, ours, theirs)
     assert fit.converged and ours.pop("nll") == pytest.approx(theirs.pop("nll"), abs=1e-3)
     assert ours == pytest.approx(theirs, rel=2e-3)
+    said = (shared / "spict" / name / "advice.txt").read_text()
+    start, factor, median = (
+        float(re.search(rf"{label}: (\S+)", said)[1])
+        for label in ("interval", "multiplier", "under the rule")
+    )
+    between = int(start - fit.data.years[-1] - 1)
+    targets = [{"year": int(start), "f_multiplier": factor}]
+    options = fa.forecast(fit, intermediate_years=between, targets=targets, simulations=100).options
+    assert options.set_index("option").catch["custom"] == pytest.approx(median, rel=2e-3)
     text = (shared / "spict" / name / "checks.txt").read_text()
     conditions = fa.check(fit, only="model").results["model"]["conditions"]
     said = " ".join(condition["sentence"] for condition in conditions.values())
@@ -106,6 +115,14 @@ def test_catches_across_the_new_year_and_a_given_intermediate_catch():
     assert given.record["rule"]["tac"] == pytest.approx(213.73, rel=5e-3)
     rules = [name for name in given.options.option if "ICES rule" in name]
     assert rules == [given.record["advised"]] == ["ICES rule, percentile 15"]
+    for advice in (fa.forecast(fit), given):
+        catches = advice.options.set_index("option").sort_values("fbar").catch
+        assert catches.is_monotonic_increasing
+        assert catches["Fmsy"] == pytest.approx(advice.record["rule"]["median_catch"], rel=1e-3)
+        assert catches[advice.record["advised"]] < catches["Fmsy"]
+    assert given.record["origins"]["Fmsy"] == "a stochastic equilibrium"
+    with pytest.raises(fa.InputError, match="'years' and 'simulations'"):
+        fa.forecast(fit, years=100, simulations=100_000)
     assert given.record["btrigger"] / given.record["blim"] == pytest.approx(0.5 / 0.3)
 
 
@@ -187,3 +204,11 @@ def test_seasonal_catches_are_warned_of_with_their_size():
     )
     assert float(size[1]) == pytest.approx(6, rel=0.15) and "up by year" in warning
     assert not case_of(july_to_june()).warnings
+
+
+@pytest.mark.stocks
+def test_the_options_of_a_very_uncertain_fit_are_spicts(shared):
+    """The expected numbers are those of spict 1.3.9's management scenarios."""
+    options = fa.forecast(against_spict.fit("rjh.27.9a")).options.set_index("option")
+    ours = [*options.catch[["status quo", "Fmsy"]], options.next_ssb["no fishing"]]
+    assert ours == pytest.approx([305.8, 280.8, 2347], rel=5e-4)

@@ -86,6 +86,8 @@ def spict_case(request: Request[CatchSeries, Spict]) -> Case:
             given_years=1 + settings.spin_up,
             penalised=True,
             held_in_draws=noises,
+            projects_estimate=True,
+            steps_per_year=problem.schedule.f_shift.shape[1],
         ),
         own_checks=acceptance,
         sampler=functools.partial(sample_slices, problem),

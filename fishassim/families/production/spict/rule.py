@@ -1,6 +1,7 @@
 """The ICES rule for production models: a percentile of the catch at an F that follows the stock."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -12,7 +13,7 @@ from jaxtyping import Array
 from numpy.typing import NDArray
 
 from fishassim.errors import InputError, in_full
-from fishassim.families.future import History, Ruling
+from fishassim.families.future import Future, History, Ruling
 from fishassim.families.production import indices
 from fishassim.families.production.indices import CV, INTERVAL, TIME, VALUE
 from fishassim.families.production.spict import layout
@@ -70,7 +71,24 @@ def ruling(
             f" Applied already in {first}, it advises {in_full(figures[f'tac_in_{first}'])}."
         )
     name = f"ICES rule, percentile {settings.catch_percentile:g}"
-    return Ruling(name, figures["tac"], figures, sentence)
+    if f"biomass_in_{year}" not in figures:
+        return Ruling(name, figures["tac"], figures, sentence)
+    sentence += (
+        " As in SPiCT, the intermediate catch counts as one more observation, so a larger one can"
+        " raise the estimate of the biomass. Every option starts from that estimate."
+    )
+    return Ruling(name, figures["tac"], figures, sentence, functools.partial(_revised, figures))
+
+
+def _revised(figures: Figures, year: int, stocks: Future) -> Future:
+    """Every draw, moved as far as the intermediate catch moves the first: the estimate."""
+    assert isinstance(stocks, SpictFuture)
+    if (wanted := figures.get(f"biomass_in_{year}")) is None:
+        return stocks
+    biomass, log_depletion = np.asarray(stocks.biomass), np.asarray(stocks.log_depletion)
+    ratio = wanted / biomass[0]
+    moved = jax.device_put((biomass * ratio, log_depletion + np.log(ratio)))
+    return dataclasses.replace(stocks, biomass=moved[0], log_depletion=moved[1])
 
 
 def _at_the_mode(
@@ -107,13 +125,15 @@ def _at_the_mode(
     errors = normal_approximation(problem, mode, 2, 0)[2]
     assert errors is not None
     median, sd = float(fitted(problem, point)["catch"][row]) * (factor > 0), errors["catch"][row]
+    observed = any(kind == "catch" and value for kind, value in before.values())
+    revised = range(int(fit._case.years[-1]) + 1, year + 1) if observed else ()
     return {
         "tac": median * float(np.exp(scipy.stats.norm.ppf(settings.catch_percentile / 100) * sd)),
         "b_over_bmsy": status,
         "f_multiplier": factor,
         "median_catch": median,
         "sd_of_log_catch": float(sd),
-    }
+    } | {f"biomass_in_{y}": float(best["total_biomass"][y - first]) for y in revised}
 
 
 def _extended(fit: "Fit", before: Plan, last_year: int) -> SpictProblem:
