@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 from fishassim.errors import InputError, suggest
 from fishassim.fitting.request import prepare
 from fishassim.fitting.waiting import result_is_ready
-from fishassim.io.runs import run_folder
+from fishassim.io.runs import locking, run_folder
 from fishassim.opening import Folder, Own, as_fit
 from fishassim.opening import load as load
 from fishassim.opening import redraw as redraw
 from fishassim.opening import report_runs as report_runs
-from fishassim.report.drawing_process import reporting, wake
+from fishassim.report.drawing_process import wake
 from fishassim.runtime import Progress
 from fishassim.settings.checks import CHECKS, CheckSettings
 from fishassim.settings.evaluation import EvaluateSettings
@@ -171,11 +171,17 @@ def numpyro_model(
     return numpyro_function(build_case(prepare(command, source, settings, overrides)).problem)
 
 
-def _add_to_run(run: "Fit | Folder", fit: "Fit", addition: "Checklist | Forecast | Msy") -> None:
-    result_is_ready(addition)
+def _to_add_to(run: "Fit | Folder", model: Own | None) -> "Fit":
     if isinstance(run, str | Path):
-        with run_folder.adding(Path(run)) as scratch, reporting(fit, scratch / "report.html"):
-            addition.write(scratch)
+        locking.require_closed(Path(run) / "advice.xlsx")
+    return as_fit(run, model)
+
+
+def _add_to_run(run: "Fit | Folder", fit: "Fit", **new: "Checklist | Forecast | Msy") -> None:
+    from fishassim.additions import add
+
+    result_is_ready(*new.values())
+    add(fit, Path(run) if isinstance(run, str | Path) else None, **new)
 
 
 def check(
@@ -200,11 +206,12 @@ def check(
     ]
     for name in [name for name in names if name not in CHECKS]:
         raise InputError(f"There is no check '{name}'. {suggest(name, CHECKS)}")
-    chosen, fit = validated(CheckSettings, merged(settings, overrides)), as_fit(run, model)
+    chosen = validated(CheckSettings, merged(settings, overrides))
+    fit = _to_add_to(run, model)
     from fishassim.checks.running import run_checks
 
-    fit.checks = run_checks(fit, names, chosen, int(seed), progress)
-    _add_to_run(run, fit, fit.checks)
+    _add_to_run(run, fit, checks=run_checks(fit, names, chosen, int(seed), progress))
+    assert fit.checks is not None
     return fit.checks
 
 
@@ -221,11 +228,12 @@ def forecast(
     Given a run folder, it writes them there and redraws the report.
     """
     _checked_start(seed, None, False)
-    chosen, fit = validated(ForecastSettings, merged(settings, overrides)), as_fit(run, model)
+    chosen = validated(ForecastSettings, merged(settings, overrides))
+    fit = _to_add_to(run, model)
     from fishassim.advice.catch_options import make_forecast
 
-    fit.forecast = make_forecast(fit, chosen, int(seed))
-    _add_to_run(run, fit, fit.forecast)
+    _add_to_run(run, fit, forecast=make_forecast(fit, chosen, int(seed)))
+    assert fit.forecast is not None
     return fit.forecast
 
 
@@ -242,11 +250,12 @@ def msy(
     Given a run folder, it writes them there and redraws the report. `forecast` then uses them.
     """
     _checked_start(seed, None, False)
-    chosen, fit = validated(MsySettings, merged(settings, overrides)), as_fit(run, model)
+    chosen = validated(MsySettings, merged(settings, overrides))
+    fit = _to_add_to(run, model)
     from fishassim.advice.msy_procedure import make_msy
 
-    fit.msy = make_msy(fit, chosen, int(seed))
-    _add_to_run(run, fit, fit.msy)
+    _add_to_run(run, fit, msy=make_msy(fit, chosen, int(seed)))
+    assert fit.msy is not None
     return fit.msy
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fishassim.errors import InputError
-from fishassim.io.runs import run_folder
+from fishassim.io.runs import locking, run_folder
 from fishassim.report.drawing_process import wake
 
 if TYPE_CHECKING:
@@ -23,7 +23,14 @@ def load(run: Folder, *, model: Own | None = None) -> "Fit | Comparison | Evalua
 
     Your own `model` or recruitment curve is needed only to check or forecast a fit made with it.
     """
-    folder = Path(run)
+    with locking.locked(Path(run)):
+        result = _read(Path(run))
+    if model is not None and hasattr(result, "attach"):
+        result.attach(model)
+    return result
+
+
+def _read(folder: Path) -> "Fit | Comparison | Evaluation":
     record = run_folder.read_record(folder)
     if record.get("command") == "compare":
         from fishassim.comparison.result import Comparison
@@ -34,16 +41,11 @@ def load(run: Folder, *, model: Own | None = None) -> "Fit | Comparison | Evalua
 
         return Evaluation.read(folder, record)
     wake()
-    from fishassim.advice.forecast import Forecast
-    from fishassim.advice.msy import Msy
-    from fishassim.checks.checklist import Checklist
+    from fishassim.additions import attach, read_additions
     from fishassim.fitting.fit import read_fit
 
     fit = read_fit(folder, record)
-    fit.checks, fit.forecast = Checklist.read(folder), Forecast.read(folder)
-    fit.msy = Msy.read(folder)
-    if model is not None:
-        fit.attach(model)
+    attach(fit, read_additions(fit, folder))
     return fit
 
 
@@ -60,15 +62,16 @@ def as_fit(run: "Fit | Folder", model: Own | None = None) -> "Fit":
 
 def redraw(run: Folder) -> Path:
     """Draw a run folder's report.html again, and return its path."""
-    result = load(run)
-    from fishassim.fitting.fit import Fit
-    from fishassim.report.page import write_report
+    with locking.locked(Path(run)):
+        result = load(run)
+        from fishassim.additions import add
+        from fishassim.fitting.fit import Fit
 
-    with run_folder.adding(Path(run)) as scratch:
         if isinstance(result, Fit):
-            write_report(result, scratch / "report.html")
+            add(result, Path(run))
         else:
-            result._write_report(scratch / "report.html")
+            with run_folder.adding(Path(run)) as scratch:
+                result._write_report(scratch / "report.html")
     return Path(run) / "report.html"
 
 

@@ -128,6 +128,7 @@ def make_forecast(fit: Fit, settings: ForecastSettings, seed: int) -> Forecast:
         "risk_of_advised_catch": risk,
         "assumptions": assumptions,
         "warnings": warnings,
+        "fit_warnings": fit.warnings,
     }
     path_table = pd.DataFrame(paths, columns=["option", "year", "quantity", *BOUNDS])
     return Forecast(

@@ -7,11 +7,12 @@ import pandas as pd
 
 from fishassim.advice.kobe import green_matrices
 from fishassim.advice.sheet import fished_before_spawning
-from fishassim.advice.standing import is_trusted
-from fishassim.advice.workbook import Block, write_workbook
+from fishassim.advice.standing import caveats, fit_ids, is_trusted
+from fishassim.advice.workbook import Alert, Block, write_workbook
 from fishassim.errors import in_full
 from fishassim.io.runs import run_folder, stored
 
+WORKBOOK = "advice.xlsx"
 _FILES = {
     "reference_points": "reference_points.csv",
     "options": "catch_options.csv",
@@ -39,6 +40,8 @@ _HEADINGS = {
     "note": "Note",
 }
 _KOBE_FILE = {"kobe": "kobe.csv"}
+# These tables are stored with a column of the caveats, if there are any.
+_MARKED = ("catch_table", "options", "paths")
 _SHOWN = "option year target requested achieved fbar catch next_ssb p_below_blim note"
 
 
@@ -70,8 +73,12 @@ class Forecast:
 
     @property
     def trusted(self) -> bool:
-        """False if the fit had not converged, or had failed a check."""
+        """False if the fit did not converge or failed a check, or `msy` has since moved a point."""
         return is_trusted(self.record)
+
+    @property
+    def fit_ids(self) -> set[str]:
+        return fit_ids(self.record)
 
     def __repr__(self) -> str:
         # Beside a simulated or agreed Fmsy, the equilibrium's would only confuse.
@@ -88,26 +95,35 @@ class Forecast:
         )
 
     def write(self, folder: Path) -> None:
+        caveat = " ".join(caveats(self.record))
         for name, file in (_FILES | _SHEET_FILES | _KOBE_FILE).items():
             if (table := getattr(self, name)) is not None:
-                stored.write_csv(table, folder / file)
+                marked = table.assign(caveat=caveat) if caveat and name in _MARKED else table
+                stored.write_csv(marked, folder / file)
         if self.catch_table is not None:
-            write_workbook(folder / "advice.xlsx", self._sheets(self.catch_table))
+            write_workbook(folder / WORKBOOK, self._sheets(self.catch_table))
         run_folder.write_json(folder / "forecast.json", self.record)
 
     def _sheets(self, options: pd.DataFrame) -> dict[str, list[Block]]:
-        record = self.record
+        record, alerts = self.record, caveats(self.record)
         rows = [(name, value, record["origins"][name]) for name, value in record["points"].items()]
-        return {
+        stale = [Alert(record["outdated"])] if "outdated" in record else []
+        sheets: dict[str, list[Block]] = {
             "Catch table": [
-                *[f"Warning: {warning}" for warning in record["warnings"]],
+                *[(Alert if w in alerts else str)(f"Warning: {w}") for w in record["warnings"]],
                 ("Assumptions for the intermediate year", self.intermediate),
                 (f"Catch options for {record['advice_year']}", options.rename(columns=_HEADINGS)),
                 *record["assumptions"],
             ],
             "Stock summary": [("", self.stock_summary)],
-            "Reference points": [("", pd.DataFrame(rows, columns=["point", "value", "origin"]))],
+            "Reference points": [
+                *stale,
+                ("", pd.DataFrame(rows, columns=["point", "value", "origin"])),
+            ],
+            "Kobe II": list(green_matrices(self.kobe).items()),
+            "Basis": _basis(record),
         }
+        return {name: blocks for name, blocks in sheets.items() if blocks}
 
     @classmethod
     def read(cls, folder: Path) -> "Forecast | None":
@@ -116,6 +132,18 @@ class Forecast:
         record = run_folder.read_json(folder / "forecast.json")
         files = _FILES | (_SHEET_FILES if "points" in record else {})
         files |= _KOBE_FILE if "quadrants" in record else {}
-        return cls(
-            **{name: stored.read_csv(folder / f) for name, f in files.items()}, record=record
-        )
+        tables = {name: stored.read_csv(folder / file) for name, file in files.items()}
+        unmarked = {name: t.drop(columns="caveat", errors="ignore") for name, t in tables.items()}
+        return cls(**unmarked, record=record)
+
+
+def _basis(record: run_folder.Record) -> list[Block]:
+    """The fit and the checks that the advice rests on."""
+    if "rests_on" not in record:
+        return []
+    checks = pd.DataFrame(record["rests_on"]["checks"].items(), columns=["check", "verdict"])
+    return [
+        f"This advice is from the fit {record['rests_on']['fit']} (fit_id in run.json).",
+        ("Checks", checks) if len(checks) else "The fit has not been checked.",
+        *[f"Warning of the fit: {warning}" for warning in record.get("fit_warnings", ())],
+    ]

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from fishassim.advice.forecast import as_text
-from fishassim.advice.standing import is_trusted
+from fishassim.advice.standing import fit_ids, is_trusted
 from fishassim.io.runs import run_folder, stored
 
 _FILES = {"points": "msy.csv", "curves": "msy_curves.csv", "recruitment": "msy_recruitment.csv"}
@@ -45,6 +45,10 @@ class Msy:
     def trusted(self) -> bool:
         """False if the fit had not converged, or had failed a check."""
         return is_trusted(self.record)
+
+    @property
+    def fit_ids(self) -> set[str]:
+        return fit_ids(self.record)
 
     def __repr__(self) -> str:
         numbers = as_text(self.table.drop(columns="rule")).splitlines()

@@ -7,6 +7,11 @@ from pathlib import Path
 
 import pandas as pd
 
+
+class Alert(str):
+    """A line that no reader may miss."""
+
+
 # A line of text, or a table under its title.
 Block = str | tuple[str, pd.DataFrame]
 
@@ -16,7 +21,7 @@ def write_workbook(path: Path, sheets: Mapping[str, Sequence[Block]]) -> None:
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
-    book, bold = Workbook(), Font(bold=True)
+    book, bold, red = Workbook(), Font(bold=True), Font(bold=True, color="C00000")
     book.remove(book.active)
     for name, blocks in sheets.items():
         sheet, rows = book.create_sheet(name), _rows(blocks)
@@ -27,8 +32,8 @@ def write_workbook(path: Path, sheets: Mapping[str, Sequence[Block]]) -> None:
                     cell.data_type = "s"  # Or a name that starts with = would run as a formula.
                 elif isinstance(value, float):
                     cell.number_format = "#,##0" if abs(value) >= 1000 else "0.000"
-                if heading:
-                    cell.font = bold
+                if heading or isinstance(value, Alert):
+                    cell.font = bold if heading else red
         for column in range(1, sheet.max_column + 1):
             sheet.column_dimensions[get_column_letter(column)].width = 24 if column == 1 else 17
     content = io.BytesIO()

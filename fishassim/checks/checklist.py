@@ -13,7 +13,7 @@ AS_FITTED = "as fitted"
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Checklist:
-    """`results` holds each check's "verdict", "sentence" and figures, as in checks.json.
+    """`results` holds each check's "verdict", "sentence", "fit" and figures, as in checks.json.
 
     `warnings` concern this call alone, and are not stored.
     """
@@ -35,6 +35,10 @@ class Checklist:
         """One-step-ahead residuals, where that check has run."""
         values = self.results.get("residuals", {}).get("values")
         return None if values is None else pd.DataFrame(values)
+
+    @property
+    def fit_ids(self) -> set[str]:
+        return {found["fit"] for found in self.results.values() if "fit" in found}
 
     def __repr__(self) -> str:
         lines = [f"{row.verdict:4}  {row.check}: {row.sentence}" for row in self.table.itertuples()]

@@ -78,7 +78,7 @@ def run_checks(
         if name not in ran and results.get(name, {}).get("verdict", "skip") != "skip":
             warnings.append(f"{name}: {finding.sentence} Its earlier result stands.")
         elif name in ran or name != "model" or len(names) == 1 or finding.verdict != "skip":
-            head = {"verdict": finding.verdict, "sentence": finding.sentence}
+            head = {"verdict": finding.verdict, "sentence": finding.sentence, "fit": fit.fit_id}
             results[name] = plain({**head, **finding.figures})
         if progress is not None:
             progress(done, len(names))

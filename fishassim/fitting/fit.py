@@ -2,6 +2,8 @@
 
 import dataclasses
 import functools
+import hashlib
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -54,6 +56,7 @@ class Fit:
         nll: for a mode fit, minus the log (marginal) likelihood.
         details: priors, units, sampler health and the like, as in run.json.
         checks, forecast, msy: what `check`, `forecast` and `msy` last returned for this fit.
+        fit_id: a hash of its data, settings and result, which all that is derived from it records.
     """
 
     command: str
@@ -76,6 +79,15 @@ class Fit:
     checks: "Checklist | None" = None
     forecast: "Forecast | None" = None
     msy: "Msy | None" = None
+    fit_id: str = ""
+
+    def __post_init__(self) -> None:
+        self.fit_id = self.fit_id or fit_id_of(self._record())
+
+    def _record(self) -> Record:
+        record = {name: getattr(self, name) for name in (*_RECORDED, "fit_id")}
+        record["input_hash"] = stored.data_hash(self.data)
+        return record | ({} if self.nll is None else {"nll": self.nll})
 
     @property
     def family(self) -> Family:
@@ -157,11 +169,14 @@ class Fit:
         for extra in (self.checks, self.forecast, self.msy):
             if extra is not None:
                 extra.write(scratch)
-        record = {name: getattr(self, name) for name in _RECORDED}
-        record |= {"input_hash": stored.data_hash(self.data)} | (
-            {} if self.nll is None else {"nll": self.nll}
-        )
-        run_folder.write_record(scratch, record)
+        run_folder.write_record(scratch, self._record())
+
+
+def fit_id_of(record: Record) -> str:
+    """The one in a run.json, or for formats 1 and 2 the one that it would have had."""
+    facts = [record.get(key) for key in ("command", "settings", "seed", "input_hash", "details")]
+    text = json.dumps(run_folder.plain(facts), sort_keys=True)
+    return record.get("fit_id") or hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
 def read_fit(folder: Path, record: Record) -> Fit:
@@ -169,7 +184,7 @@ def read_fit(folder: Path, record: Record) -> Fit:
 
     try:
         posterior = xr.load_datatree(folder / "posterior.nc", engine="h5netcdf")
-        fields = {name: record[name] for name in _RECORDED}
+        fields = {name: record[name] for name in _RECORDED} | {"fit_id": fit_id_of(record)}
         data = stored.data_from_json(run_folder.read_json(folder / "data.json"))
     except InputError:
         raise

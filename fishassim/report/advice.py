@@ -7,8 +7,9 @@ from fishassim.advice.benchmarks import is_stochastic
 from fishassim.advice.forecast import Forecast
 from fishassim.advice.kobe import green_matrices
 from fishassim.advice.sheet import fished_before_spawning
+from fishassim.advice.standing import counts_other_fish, outdated
 from fishassim.fitting.fit import Fit
-from fishassim.report import plots, references
+from fishassim.report import plots
 from fishassim.report.canvas import TITLES, stock_size
 from fishassim.report.headline import catch_unit, number
 from fishassim.report.sections import Section, cells, figure
@@ -53,7 +54,7 @@ def _targets(options: pd.DataFrame) -> pd.DataFrame:
 
 def catch_sections(fit: Fit) -> list[Section]:
     advice = fit.forecast
-    if advice is None or references.counts_other_fish(fit):
+    if advice is None or counts_other_fish(fit):
         return []
     year, size, tables = advice.record["advice_year"], stock_size(fit), []
     if advice.intermediate is not None and len(advice.intermediate):
@@ -70,7 +71,7 @@ def catch_sections(fit: Fit) -> list[Section]:
     tables.append(cells(table, f"Options for {year}", advice.record.get("advised")))
     tables += [cells(table, title) for title, table in green_matrices(advice.kobe).items()]
     middle = "Estimates" if advice.record.get("from_estimate") else "Medians"
-    caption = f"{middle}. {catch_unit(fit)} {references.outdated(fit)}"
+    caption = f"{middle}. {catch_unit(fit)} {outdated(fit)}"
     items = advice.record["assumptions"]
     return [{"title": "Catch options", "caption": caption, "tables": tables, "items": items}]
 
@@ -93,7 +94,7 @@ def reference_sections(fit: Fit) -> list[Section]:
         sections.append({"title": "Reference points", "tables": [cells(table)], "items": items})
     for plot in (plots.stock_recruitment, plots.yield_curve, plots.kobe, plots.projections):
         sections += figure(plot, fit)
-    if (advice := fit.forecast) is not None and not references.counts_other_fish(fit):
+    if (advice := fit.forecast) is not None and not counts_other_fish(fit):
         if advice.catch_table is not None:
             table = _targets(advice.options)
             if (table.year == advice.record["advice_year"]).all():  # The catch table has these.

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from fishassim.advice.spawners import spawner_draws
+from fishassim.advice.standing import caveats, outdated
 from fishassim.fitting.fit import Fit
 from fishassim.io.runs.stored_draws import flat_draws
 from fishassim.report import references
@@ -33,12 +34,12 @@ def verdict(fit: Fit) -> tuple[str, str]:
 
 
 def all_warnings(fit: Fit) -> list[str]:
-    later = [w for result in (fit.msy, fit.forecast) if result for w in result.record["warnings"]]
+    records = [result.record for result in (fit.msy, fit.forecast) if result]
     # The answers give the fit's standing as it is now, and the table each option's note.
-    own = [w for w in later if not w.startswith("The fit ")]
+    own = [w for record in records for w in record["warnings"] if w not in caveats(record)]
     noted = [] if fit.forecast is None else fit.forecast.options.itertuples()
     notes = {f"{row.option}, {row.year}: {row.note}" for row in noted if row.option != "custom"}
-    listed = [*fit.warnings, references.outdated(fit), *own]
+    listed = [*fit.warnings, outdated(fit), *own]
     return [warning for warning in dict.fromkeys(listed) if warning and warning not in notes]
 
 
@@ -121,7 +122,7 @@ def _status(fit: Fit) -> Answer:
 
 def advised(fit: Fit) -> pd.Series | None:
     """The row of the option that follows the advice rule, unless the forecast is out of date."""
-    if fit.forecast is None or references.outdated(fit):
+    if fit.forecast is None or outdated(fit):
         return None
     options = fit.forecast.options
     rows = options[options.option == fit.forecast.record.get("advised", "ICES rule")]
@@ -131,7 +132,7 @@ def advised(fit: Fit) -> pd.Series | None:
 def _advice(fit: Fit) -> list[Answer]:
     questions, row = ("What catch is advised?", "At what risk?"), advised(fit)
     if fit.forecast is None or row is None:
-        reason = references.outdated(fit) or "There is no Fmsy or proxy. Set fmsy in the forecast."
+        reason = outdated(fit) or "There is no Fmsy or proxy. Set fmsy in the forecast."
         reason = "Use fishassim forecast." if fit.forecast is None else reason
         return [Answer(questions[0], "skip", "No advice yet", [reason])]
     record, options = fit.forecast.record, fit.forecast.options.set_index("option")

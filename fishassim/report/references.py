@@ -1,9 +1,9 @@
 """The reference points that a report goes by, and their lines on a plot."""
 
-import numpy as np
 from matplotlib.axes import Axes
 
 from fishassim.advice.benchmarks import SETTINGS
+from fishassim.advice.standing import outdated
 from fishassim.fitting.fit import Fit
 from fishassim.report import canvas
 from fishassim.report.canvas import GREEN, INK, ORANGE, RED
@@ -16,30 +16,6 @@ _STYLES = {
     "MSY Btrigger": (ORANGE, "--"),
 }
 OF_STOCK, OF_FISHING = ("Blim", "Bpa", "MSY Btrigger", "Bmsy"), ("Fmsy", "Fpa", "Flim")
-
-
-def counts_other_fish(fit: Fit) -> bool:
-    """Whether a stored forecast set Blim from all fish, though it projected the mature ones."""
-    return fit.forecast is not None and fit.forecast.record["stock_size"] != canvas.stock_size(fit)
-
-
-def outdated(fit: Fit) -> str:
-    """Why the stored forecast should be made again, if it should."""
-    if counts_other_fish(fit):
-        return (
-            "The stored forecast took Blim from other fish than it projected. Run forecast again."
-        )
-    if fit.forecast is None or fit.msy is None:
-        return ""
-    used, origins = (fit.forecast.record.get(key, {}) for key in ("points", "origins"))
-    differs = [
-        name
-        for name, value in fit.msy.estimates.items()
-        if name in SETTINGS
-        and origins.get(name) != "as set"
-        and not np.isclose(used.get(name, np.nan), value)
-    ]
-    return "The forecast is older than the points from msy. Run forecast again." * bool(differs)
 
 
 def points(fit: Fit) -> dict[str, float]:

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from fishassim.advice.catches import reported_catches
 from fishassim.advice.kobe import quadrants as chances
+from fishassim.advice.standing import counts_other_fish
 from fishassim.fitting.fit import Fit
 from fishassim.report import canvas, references
 from fishassim.report.canvas import (
@@ -172,7 +173,7 @@ def kobe(fit: Fit, table: pd.DataFrame) -> Figure:
 
 
 def _projection_table(fit: Fit) -> pd.DataFrame | None:
-    return None if fit.forecast is None or references.counts_other_fish(fit) else fit.forecast.paths
+    return None if fit.forecast is None or counts_other_fish(fit) else fit.forecast.paths
 
 
 @plot(

@@ -7,7 +7,7 @@ import os
 import shutil
 from pathlib import Path
 
-from fishassim.io.runs import ownership
+from fishassim.io.runs import locking, ownership
 
 _JOURNAL, _ARRIVING = ".replacing", ".arriving"
 
@@ -21,7 +21,8 @@ def swap(folder: Path, scratch: Path, leaving: set[str]) -> None:
     journal.mkdir()
     try:
         for name in leaving:
-            (folder / name).rename(journal / name)
+            with locking.moving(folder / name):
+                (folder / name).rename(journal / name)
         ownership.make_room(folder, arriving)
         (journal / _ARRIVING).write_text("\n".join(arriving), encoding="utf-8")
         for name in arriving:

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from fishassim.errors import InputError
-from fishassim.io.runs import ownership, replacing
+from fishassim.io.runs import locking, ownership, replacing
 
 FORMAT_VERSION = 3
 _SCRATCH = ".partial-"
@@ -28,7 +28,8 @@ def _recover(folder: Path) -> None:
     aside = folder.parent / f".{folder.name}.earlier"  # Where the first release put it.
     if not folder.exists() and aside.is_dir():
         aside.rename(folder)
-    replacing.undo(folder)
+    with locking.locked(folder):  # Or it could be a swap that is under way.
+        replacing.undo(folder)
 
 
 def read_json(path: Path) -> Json:
@@ -80,6 +81,8 @@ def check_destination(folder: Path, force: bool) -> None:
             )
     else:
         _keep_earlier(folder, force)
+        for name in ownership.ours(folder) if _holds_a_run(folder) else ():
+            locking.require_closed(folder / name)
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(
             f"{folder} cannot be written, because {nearest} is not a folder that you may write to."
@@ -115,9 +118,10 @@ def writing(folder: Path, force: bool, checked: bool = False) -> Iterator[Path]:
     if not folder.exists():
         home, prefix = folder.parent, f".{folder.name}{_SCRATCH}"
         home.mkdir(parents=True, exist_ok=True)
-    for stale in [path for path in home.iterdir() if path.name.startswith(prefix)]:
-        shutil.rmtree(stale, ignore_errors=True)
-    with _scratch(home, prefix) as scratch:
+    with locking.locked(folder), _scratch(home, prefix) as scratch:
+        for stale in set(home.iterdir()) - {scratch.parent}:
+            if stale.name.startswith(prefix):
+                shutil.rmtree(stale, ignore_errors=True)
         yield scratch
         ownership.write_list(scratch)
         if folder.exists():
@@ -151,7 +155,7 @@ def keep_result(write: Callable[[Path], None], folder: Path, force: bool) -> Non
 @contextlib.contextmanager
 def adding(folder: Path) -> Iterator[Path]:
     """A scratch folder whose files join an existing run once all of them are written."""
-    with _scratch(folder, _SCRATCH) as scratch:
+    with locking.locked(folder), _scratch(folder, _SCRATCH) as scratch:
         yield scratch
         _recover(folder)
         earlier = ownership.ours(folder)

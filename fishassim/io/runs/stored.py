@@ -27,6 +27,7 @@ _TEXT_COLUMNS = (
     "option",
     "point",
     "note",
+    "caveat",
     "estimator",
     "target",
     "metric",
