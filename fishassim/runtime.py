@@ -7,6 +7,7 @@ import importlib
 import os
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
@@ -81,6 +82,8 @@ def start() -> None:
             "fishassim needs double precision, and it has been switched off. "
             "Call jax.config.update('jax_enable_x64', True) before fitting."
         )
+    # A failed fit overflows here and there. Its verdict says so in the user's terms.
+    warnings.filterwarnings("ignore", category=RuntimeWarning, module=r"fishassim\.", append=True)
     keep_names_apart()
     cache.switch_on()
 
@@ -102,11 +105,12 @@ def jit_quickly(
 
 
 def begin_command() -> None:
-    """Tune BLAS threads and garbage collection. For the command line only."""
+    """Tune BLAS threads, warnings and garbage collection. For the command line only."""
     global command_began
     command_began = time.time()
     # Our matrices are small, and idle BLAS threads would spin on the core that other work needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    warnings.filterwarnings("ignore", category=RuntimeWarning, append=True)  # Unless -W asks.
     collect_garbage_rarely()
     atexit.register(gc.freeze)  # Or Python searches every object for garbage as it exits.
 

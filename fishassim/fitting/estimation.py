@@ -103,6 +103,7 @@ def estimate(request: AnyRequest, seed: int, progress: Progress | None = None) -
         + outcome.warnings
         + nearly_negative
         + verdicts.negative_recruitment(tables["summary"])
+        + verdicts.unbounded(tables["summary"])
         + verdicts.persistent_misfit(outcome.parameters)
         + case.warnings
         + list(request.data.notes),
@@ -326,7 +327,8 @@ def _mode_parameters(
     spread = np.column_stack([np.abs(after - before) / 2e-6, np.minimum(*ends), np.maximum(*ends)])
     by_name = dict(zip(parameters.free, spread, strict=True))
     for name, sample in results.scalars(outputs).items():
-        by_name[name] = np.array([np.nanstd(sample), *results.central(sample)[1:]])
+        sd = np.nanstd(sample) if np.isfinite(sample).any() else np.nan
+        by_name[name] = np.array([sd, *results.central(sample)[1:]])
     for name, error in results.scalars(log_errors or {}).items():
         factors = np.array([error, *np.exp(np.array([-Z95, Z95]) * error)])
         by_name[name] = results.scalars(best)[name] * factors

@@ -167,6 +167,12 @@ def persistent_misfit(parameters: pd.DataFrame) -> list[str]:
     ]
 
 
+def unbounded(summary: pd.DataFrame) -> list[str]:
+    names = summary.quantity[np.isinf(summary.upper)].unique().tolist()
+    warning = f"The intervals of {listed(names)} have no upper end: the data do not determine them."
+    return [warning] if names else []
+
+
 def negative_recruitment(summary: pd.DataFrame) -> list[str]:
     """Only a warning: class 1 can stay positive on its survivors."""
     below = summary[(summary.quantity == "recruitment") & (summary.estimate < 0)]
