@@ -18,11 +18,17 @@ from typer.testing import CliRunner
 import fishassim as fa
 from fishassim.cli.commands import app
 from fishassim.io.runs import locking
-from tests.families.test_contract import fitted
+from tests.families.test_contract import EXAMPLES, fitted, production
 from tests.helpers import schaefer_table
 
 QUICK = {"simulations": 100, "years": 1, "kobe_years": 1}
 STALE = "The forecast is older than the points from msy. Run forecast again."
+
+
+@pytest.fixture(autouse=True)
+def without_pictures(monkeypatch):
+    """They take most of a report's time, and no figure is read from them."""
+    monkeypatch.setattr("fishassim.report.sections._encoded", lambda draw: "")
 
 
 @pytest.fixture(scope="module")
@@ -172,7 +178,8 @@ def holds(cells, *values):
 
 
 def printed(text, name):
-    return re.search(rf"^ *{re.escape(name)} +(?=[\d-])(.*)", text, re.MULTILINE)[1].split()
+    """The last such row, since the equilibria that stand first have an Fmsy too."""
+    return re.findall(rf"^ *{re.escape(name)} +(?=[\d-])(.*)", text, re.MULTILINE)[-1].split()
 
 
 def require_agreement(run, said):
@@ -208,9 +215,11 @@ def require_agreement(run, said):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", ["stages", "schaefer", "catch-at-age"])
+@pytest.mark.parametrize(
+    "name", ["stages", "schaefer", "catch-at-age", pytest.param("spict", marks=pytest.mark.stocks)]
+)
 def test_every_copy_of_a_figure_agrees_after_every_order_of_commands(name, tmp_path, caplog):
-    fitted(name).save(tmp_path / "fit")
+    (production(1.0, 0, name) if name == "spict" else fitted(name)).save(tmp_path / "fit")
     tables = []
     for order in itertools.permutations(OPTIONS):
         run, said = shutil.copytree(tmp_path / "fit", tmp_path / "-".join(order)), {}
@@ -224,3 +233,18 @@ def test_every_copy_of_a_figure_agrees_after_every_order_of_commands(name, tmp_p
         tables += [] if table is None else [table]
     for table in tables[1:]:
         pd.testing.assert_frame_equal(table, tables[0])
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["continuous", "custom"])
+def test_a_model_without_advice_keeps_its_checks_through_the_refusals(name, tmp_path):
+    fitted(name).save(run := tmp_path / "run")
+    checks = fa.check(run, only="convergence,residuals", model=EXAMPLES[name].code)
+    before = {path: path.read_bytes() for path in run.iterdir()}
+    for command in (fa.msy, fa.forecast):
+        with pytest.raises(fa.InputError, match="needs draws of a yearly stock model"):
+            command(run, model=EXAMPLES[name].code)
+    assert {path: path.read_bytes() for path in run.iterdir()} == before
+    for found in record(run, "checks").values():
+        assert found["sentence"] in repr(checks)
+        assert found["sentence"] in page_rows(run)[1]
