@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+NEWEST_PYTHON ?= python3.13
 
-.PHONY: demo test test-long test-stocks lint wheel-check floor-check papers bench
+.PHONY: demo test test-long test-stocks test-newest lint wheel-check floor-check papers bench
 
 .venv/.installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
@@ -23,6 +24,9 @@ test-long: .venv/.installed-dev
 
 test-stocks: .venv/.installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m stocks
+
+test-newest:
+	bash .ci/test-newest $(NEWEST_PYTHON) $(TESTS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
