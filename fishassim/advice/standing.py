@@ -54,8 +54,8 @@ def caveats(record: Record) -> list[str]:
 
 def restated(result: _Advice, fit: Fit, what: str, stale: str = "") -> _Advice:
     """With the fit's standing as it is now. It is the same object if that has not changed."""
-    (trust, said), record = standing(fit, what), result.record
-    said = [stale, *said] if stale else said
+    trust, distrust = standing(fit, what)
+    said, record = [stale, *distrust] if stale else distrust, result.record
     if said == caveats(record) and record.get("rests_on", trust["rests_on"]) == trust["rests_on"]:
         return result
     own = [text for text in record["warnings"] if text not in caveats(record)]

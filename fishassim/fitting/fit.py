@@ -184,7 +184,8 @@ def read_fit(folder: Path, record: Record) -> Fit:
 
     try:
         posterior = xr.load_datatree(folder / "posterior.nc", engine="h5netcdf")
-        fields = {name: record[name] for name in _RECORDED} | {"fit_id": fit_id_of(record)}
+        fields = {name: record[name] for name in _RECORDED}
+        fields["fit_id"] = fit_id_of(record)
         data = stored.data_from_json(run_folder.read_json(folder / "data.json"))
     except InputError:
         raise

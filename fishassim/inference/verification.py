@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import PyTree
 from numpy.typing import NDArray
@@ -56,7 +57,7 @@ def compilation_faults(
 
     def first_draw(problem: DirectProblem, position: jax.Array) -> tuple[Outputs, jax.Array]:
         key = jax.random.fold_in(jax.random.key(0), 0)
-        return problem.outputs(position, None, key), problem.potential(position)
+        return problem.outputs(position, jnp.zeros(0), key), problem.potential(position)
 
     plain, potential = plainly(first_draw, problem, mode.position)
     batch = draw_outputs(problem, mode.position[None], None, 0)
