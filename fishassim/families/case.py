@@ -98,6 +98,7 @@ class Case:
         kernel: the coordinates in which NUTS moves, where whitening at the mode is not enough.
         own_checks: a fit's label, verdict and sentence for each condition of the check `model`.
         other_prior: what the checks must not take for data, beside the parameters' priors.
+        future_biology: the tables that the data supply for a forecast, from the last year on.
     """
 
     problem: "Problem"
@@ -124,6 +125,7 @@ class Case:
     sampler: Callable[["Mode", "SamplerOptions", int, "Progress | None"], "Chains"] | None = None
     kernel: Callable[["Mode"], "Kernel"] | None = None
     other_prior: OtherPrior | None = None
+    future_biology: dict[str, NDArray] = dataclasses.field(default_factory=dict)
 
     def natural(self, observations: NDArray) -> NDArray:
         """Observations, or predictions of them, in the units of the data."""

@@ -83,13 +83,15 @@ class Ruling(NamedTuple):
 class Outlook(NamedTuple):
     """What to assume of the future. `recruitment` is "resample", "model" or the family's choice.
 
-    With a `row`, later years have the biology and selectivity of that one year of the fit.
+    With a `row`, later years have the biology and selectivity of that one year of the fit. Without
+    one, any biology that the data supply for a year to come is used, unless `supplied` is false.
     """
 
     biology_years: int
     recruitment: str | None
     recruitment_years: int
     row: int | None = None
+    supplied: bool = True
 
 
 @dataclasses.dataclass(frozen=True)

@@ -96,6 +96,7 @@ def age_case(request: Request[Stock, Assess]) -> Case:
         ),
         own_series=tuple(problem.fleet_output(q, f) for q in ("fbar", "catch") for f in by_fleet),
         beside=functools.partial(beside_saved, stock.saved),
+        future_biology=observed.future_biology_of(stock),
     )
 
 

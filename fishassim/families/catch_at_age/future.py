@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from fishassim import runtime
 from fishassim.families.catch_at_age.problem import CatchAtAgeProblem
+from fishassim.families.catch_at_age.supplied_biology import supplied_biology
 from fishassim.families.future import Futures, History, Outlook
 from fishassim.families.regime import Regime, mean_weight
 from fishassim.families.structured import (
@@ -64,6 +65,16 @@ class Mix(NamedTuple):
         )
 
 
+def _with_supplied(biology: Biology, rows: Mapping[str, Array]) -> Biology:
+    """A year's biology, with the supplied values in place of its own. NaN supplies nothing."""
+    return biology._replace(
+        **{
+            name: jnp.where(jnp.isnan(row), getattr(biology, name), row)
+            for name, row in rows.items()
+        }
+    )
+
+
 class Steps(NamedTuple):
     """How the state goes on.
 
@@ -82,7 +93,9 @@ class AgeFuture(StructuredFuture):
     """Each fleet's F at age goes on as fitted, which moves selectivity and the unmanaged `fbar`.
 
     Attributes:
-        mix: this year's. Later years have `later_biology`, but for the tables that are modelled.
+        mix: this year's. Later years have `later_biology`, but for the tables that are modelled
+            and the values that are `supplied`.
+        supplied: by table, a row for this year and for each to come, NaN where there is no value.
         levels: those of the fields, this year.
         past_ssb: that of the years whose offspring have yet to recruit, oldest first.
     """
@@ -93,6 +106,7 @@ class AgeFuture(StructuredFuture):
     levels: Matrix
     past_ssb: Vector
     structure: AgeStructure = eqx.field(static=True)
+    supplied: dict[str, Array]
 
     def by_fleet(self, fbar: Scalar) -> tuple[Vector, Vector] | None:
         biology, shares = self.mix
@@ -123,7 +137,12 @@ class AgeFuture(StructuredFuture):
             mean, transition = self.steps.fields
             levels = mean + jnp.matvec(transition, levels - mean)
             levels += noise[structure.part_span.stop :].reshape(levels.shape)
-        mix = Mix(structure.with_fields(self.later_biology, levels), _shares(walked))
+        supplied = {
+            name: jnp.concatenate([rows[1:], jnp.full_like(rows[:1], jnp.nan)])
+            for name, rows in self.supplied.items()
+        }
+        biology = _with_supplied(self.later_biology, {n: rows[0] for n, rows in supplied.items()})
+        mix = Mix(structure.with_fields(biology, levels), _shares(walked))
         regime = mix.regime(walked.sum(axis=0), self.later.curve, structure)
         survivors = self.survivors(fbar, jnp.exp(noise[:ages]))
         ssb = jnp.append(self.past_ssb, self.year(fbar).ssb)
@@ -141,6 +160,7 @@ class AgeFuture(StructuredFuture):
             mix=mix,
             levels=levels,
             past_ssb=ssb[1:],
+            supplied=supplied,
         )
         return following, recruits
 
@@ -157,8 +177,12 @@ def _mixes(
     fishing: Array,
     weights: tuple[Vector, Vector, Vector],
     states: Mapping[str, Array],
+    supplied: Mapping[str, Array],
 ) -> tuple[Mix, Regime]:
-    """`weights` are on the years of biology, of catch, and of the fleets' shares."""
+    """`weights` are on the years of biology, of catch, and of the fleets' shares.
+
+    `supplied` has a row, for all draws, of each table whose mean it replaces.
+    """
     (years, catch_years, share_years), structure = weights, problem.structure
     count = len(structure.fisheries)
 
@@ -176,7 +200,7 @@ def _mixes(
         if count > 1:
             by_fleet = [share_years @ states[problem.fleet_output("f", k)] for k in range(count)]
             shares = _shares(jnp.stack(by_fleet))
-        mix = Mix(Biology(**rows), shares)
+        mix = Mix(_with_supplied(Biology(**rows), supplied), shares)
         return mix, mix.regime(fishing, model.recruitment, structure)
 
     return jax.vmap(one)(positions, fishing, states)
@@ -194,7 +218,7 @@ def regimes(
 
     `years` and `catch_years` weight the years.
     """
-    return _mixes(problem, positions, fishing, (years, catch_years, years), dict(states))[1]
+    return _mixes(problem, positions, fishing, (years, catch_years, years), dict(states), {})[1]
 
 
 @runtime.jit_quickly
@@ -224,11 +248,14 @@ def futures(history: History, outlook: Outlook) -> Futures:
     problem, mixes = history.case.problem, list[Mix]()
     assert isinstance(problem, CatchAtAgeProblem)
     states = {name: history.draws(name) for name in history.case.own_states}
+    supplied = supplied_biology(history, outlook)
 
     def regime(fishing: NDArray, years: NDArray, catch_years: NDArray) -> Regime:
         row = outlook.row if outlook.row is not None and years[outlook.row] == 1 else -1
         weights = (years, catch_years, np.eye(len(years))[row])
-        mix, found = _mixes(problem, history.positions, fishing, weights, states)
+        # The first regime that is asked for is the last year's, and the second is the mean.
+        given = {} if mixes else {name: rows[0, 0] for name, rows in supplied.tables.items()}
+        mix, found = _mixes(problem, history.positions, fishing, weights, states, given)
         mixes.append(mix)
         return found
 
@@ -243,7 +270,10 @@ def futures(history: History, outlook: Outlook) -> Futures:
         _levels(problem, states, len(earlier)),
         jnp.asarray(earlier[:, np.clip(np.arange(-waiting, 0), -earlier.shape[1], None)]),
         problem.structure,
+        {name: jnp.asarray(rows) for name, rows in supplied.tables.items()},
     )
+    assumptions[0] = supplied.assumption or assumptions[0]
+    warnings += supplied.warnings
     size = start.steps.noise_root.shape[1]
 
     def shocks(random: np.random.Generator, steps: int) -> NDArray:

@@ -70,6 +70,21 @@ def biology_of(stock: Stock) -> Biology:
     return Biology._make(map(table, Biology._fields))
 
 
+def future_biology_of(stock: Stock) -> dict[str, NDArray]:
+    """The supplied tables of `Biology`, those in `BY_FLEET` as years by catch fleets by ages."""
+    tables = {}
+    for name in Biology._fields:
+        fleets = single_fleets(stock) if name in BY_FLEET else []
+        owners = [fleet if name in fleet.biology else stock for fleet in fleets] or [stock]
+        own = [owner.future_biology.get(name, np.zeros((0, len(stock.ages)))) for owner in owners]
+        table = np.full((max(map(len, own)), len(own), len(stock.ages)), np.nan)
+        for number, rows in enumerate(own):
+            table[: len(rows), number] = rows
+        if np.isfinite(table).any():
+            tables[name] = table if name in BY_FLEET else table[:, 0]
+    return tables
+
+
 def fields(stock: Stock, settings: Assess) -> tuple[tuple[str, int], ...]:
     """The table and catch fleet of each random field."""
     return tuple(

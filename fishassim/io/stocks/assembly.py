@@ -1,5 +1,6 @@
 """Putting a stock's tables on common years and ages, and checking that they fit together."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fishassim.errors import InputError, listed
+from fishassim.io.stocks.future_biology import beyond_the_fit, rows_in
 from fishassim.io.stocks.landings import mean_catch_weight, with_total_catch
 from fishassim.io.stocks.stock import BIOLOGY, OF_THE_CATCH, Fishery, Stock, Survey
 from fishassim.io.stocks.table import Supplied, Table, span
@@ -43,23 +45,9 @@ def assemble(
     catch = tables["catch"]
     frame = _Frame(name, [catch, *(table for _, _, table in surveys)], notes, gaps)
     given = {role: frame.biology(role, table) for role, table in tables.items() if role != "catch"}
-    given |= mean_catch_weight(given, notes)
     fisheries = [_fishery(key, fleets, frame) for key in fleets]
-    for role in BIOLOGY.keys() - given.keys():
-        if fisheries and all(role in f.biology or f.sum_of for f in fisheries):
-            given[role] = np.mean([f.biology[role] for f in fisheries if not f.sum_of], axis=0)
-    biology: dict[str, NDArray] = {}
-    for role, stand_in in BIOLOGY.items():
-        if role in given:
-            biology[role] = given[role]
-            continue
-        other = (given | biology).get(stand_in) if isinstance(stand_in, str) else None
-        biology[role] = np.full(frame.shape, stand_in) if other is None else other
-        if role not in ("landed_weight", "discard_weight"):
-            notes.append(f"No {role} was given, so it is taken as {stand_in}.".replace("_", " "))
-    for fishery in fisheries:
-        if "catch_weight" in fishery.biology and "landed_weight" not in given:
-            fishery.biology.setdefault("landed_weight", fishery.biology["catch_weight"])
+    biology, fisheries = _completed(given, fisheries, notes)
+    future, fisheries = _future(tables, fleets, frame, biology, fisheries)
     own = {_fleet_name(key): fleet.tables["catch"] for key, fleet in fleets.items()} or {
         "catch": catch
     }
@@ -80,7 +68,73 @@ def assemble(
         frame.supplied(catch),
         filled=frame.filled,
         listed_years={key: (table.years[0], table.years[-1]) for key, table in own.items()},
+        future_biology=future,
     )
+
+
+def _completed(
+    given: dict[str, NDArray], fisheries: list[Fishery], notes: list[str]
+) -> tuple[dict[str, NDArray], list[Fishery]]:
+    """Every table of the stock's biology, and the fleets with those that their own imply."""
+    given = given | mean_catch_weight(given, notes)
+    own = [fishery.biology | mean_catch_weight(fishery.biology, []) for fishery in fisheries]
+    single = [tables for tables, f in zip(own, fisheries, strict=True) if not f.sum_of]
+    for role in BIOLOGY.keys() - given.keys():
+        if single and all(role in tables for tables in single):
+            given[role] = np.mean([tables[role] for tables in single], axis=0)
+    biology: dict[str, NDArray] = {}
+    for role, stand_in in BIOLOGY.items():
+        if role in given:
+            biology[role] = given[role]
+            continue
+        other = (given | biology).get(stand_in) if isinstance(stand_in, str) else None
+        biology[role] = np.full(given["maturity"].shape, stand_in) if other is None else other
+        if role not in ("landed_weight", "discard_weight"):
+            notes.append(f"No {role} was given, so it is taken as {stand_in}.".replace("_", " "))
+    for tables in own:
+        if "catch_weight" in tables and "landed_weight" not in given:
+            tables.setdefault("landed_weight", tables["catch_weight"])
+    return biology, [
+        dataclasses.replace(fishery, biology=tables)
+        for fishery, tables in zip(fisheries, own, strict=True)
+    ]
+
+
+def _future(
+    tables: dict[str, Table],
+    fleets: Mapping[str, FleetTables],
+    frame: "_Frame",
+    biology: dict[str, NDArray],
+    fisheries: list[Fishery],
+) -> tuple[dict[str, NDArray], list[Fishery]]:
+    """The stock's future biology, and the fleets with theirs. Stand-ins are those of the past."""
+    groups = [tables, *(fleet.tables for fleet in fleets.values())]
+    last, last_catch = frame.years[-1], tables["catch"].years[-1]
+    end = max(table.years[-1] for group in groups for table in group.values())
+    years = range(last, max(end, last) + 1)
+    common, *own = (
+        {
+            role: rows_in(
+                table,
+                years,
+                frame.ages,
+                1 + (last_catch if role in OF_THE_CATCH else last),
+                frame.notes,
+            )
+            for role, table in group.items()
+            if role != "catch"
+        }
+        for group in groups
+    )
+    ahead = [dataclasses.replace(f, biology=rows) for f, rows in zip(fisheries, own, strict=True)]
+    common, ahead = _completed(common, ahead, [])
+    return beyond_the_fit(common, biology, last == last_catch), [
+        dataclasses.replace(
+            fishery,
+            future_biology=beyond_the_fit(later.biology, fishery.biology, last == last_catch),
+        )
+        for fishery, later in zip(fisheries, ahead, strict=True)
+    ]
 
 
 def _require(name: str, tables: dict[str, Table], cure: str) -> None:
@@ -131,7 +185,7 @@ def _fishery(key: str, fleets: Mapping[str, FleetTables], frame: "_Frame") -> Fi
         name,
         tuple(catch.ages),
         frame.placed(catch, catch.ages),
-        own | mean_catch_weight(own, []),
+        own,
         tuple(map(_fleet_name, sum_of)),
         frame.supplied(catch),
     )
@@ -170,7 +224,6 @@ class _Frame:
         self.years = range(min(t.years.start for t in fleets), max(t.years.stop for t in fleets))
         aged = [table.ages for table in fleets if table.ages and not table.part] or [range(0)]
         self.ages = range(min(a.start for a in aged), max(a.stop for a in aged))
-        self.shape = (len(self.years), len(self.ages))
         self.filled: dict[str, NDArray] = {}
         within_limit("years", len(self.years), name)
         within_limit("classes", len(self.ages), name)

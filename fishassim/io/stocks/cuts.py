@@ -31,6 +31,7 @@ def _each(tables: dict[str, NDArray], change: Callable[[NDArray], NDArray]) -> d
 
 
 def in_years(stock: Stock, years: list[int]) -> Stock:
+    """A stock that is cut at its end loses its future biology, as it does its later data."""
     kept = np.isin(stock.years, years)
     first, last = max(stock.catch_years[0], years[0]), min(stock.catch_years[1], years[-1])
     if last - first < 2:
@@ -39,7 +40,9 @@ def in_years(stock: Stock, years: list[int]) -> Stock:
     def rows(table: NDArray) -> NDArray:
         return table[kept]
 
-    tags = stock.tags
+    tags, notes = stock.tags, stock.notes
+    if not kept[-1] and any(part.future_biology for part in (stock, *stock.catch_fleets)):
+        notes += (f"The years are cut at {years[-1]}, so a forecast uses no later biology.",)
     if tags is not None:
         tags = tags[(tags[:, 0] >= years[0]) & ((tags[:, 1] <= years[-1]) | kept[-1])]
     return dataclasses.replace(
@@ -50,12 +53,18 @@ def in_years(stock: Stock, years: list[int]) -> Stock:
         surveys=tuple(_fleet_rows(survey, rows) for survey in stock.surveys),
         biology=_each(stock.biology, rows),
         fisheries=tuple(
-            dataclasses.replace(_fleet_rows(fleet, rows), biology=_each(fleet.biology, rows))
+            dataclasses.replace(
+                _fleet_rows(fleet, rows),
+                biology=_each(fleet.biology, rows),
+                future_biology=fleet.future_biology if kept[-1] else {},
+            )
             for fleet in stock.fisheries
         ),
         supplied=stock.supplied and stock.supplied.changed(rows),
         tags=tags if tags is not None and len(tags) else None,
         filled=_each(stock.filled, rows),
+        notes=notes,
+        future_biology=stock.future_biology if kept[-1] else {},
     )
 
 
@@ -88,13 +97,18 @@ def at_ages(stock: Stock, ages: list[int], fold: bool) -> Stock:
     kept, older = np.isin(stock.ages, ages), stock.ages >= ages[-1]
     fold = fold and older.sum() > 1
     caught = np.nan_to_num(stock.catch[:, older])
+    latest = caught[caught.any(axis=1)][-1:] if caught.any() else np.eye(1, older.sum())
     caught[~caught.any(axis=1), 0] = 1.0
 
-    def columns(table: NDArray) -> NDArray:
+    def columns(table: NDArray, numbers: NDArray = caught) -> NDArray:
         cut = table[:, kept].copy()
         if fold:
-            cut[:, -1] = (table[:, older] * caught).sum(axis=1) / caught.sum(axis=1)
+            shares = np.where(numbers > 0, table[:, older] * numbers, 0.0)
+            cut[:, -1] = shares.sum(axis=1) / numbers.sum(axis=1)
         return cut
+
+    def future(tables: dict[str, NDArray]) -> dict[str, NDArray]:
+        return _each(tables, lambda table: columns(table, latest))
 
     whole = Fishery("catch", tuple(stock.ages.tolist()), stock.catch)
     notes = [
@@ -124,11 +138,14 @@ def at_ages(stock: Stock, ages: list[int], fold: bool) -> Stock:
         notes=(*stock.notes, *notes),
         fisheries=tuple(
             dataclasses.replace(
-                fleet_at_ages(fleet, ages, fold), biology=_each(fleet.biology, columns)
+                fleet_at_ages(fleet, ages, fold),
+                biology=_each(fleet.biology, columns),
+                future_biology=future(fleet.future_biology),
             )
             for fleet in stock.fisheries
         ),
         supplied=own.supplied,
         tags=tags if tags is not None and len(tags) else None,
         filled=_each(stock.filled, lambda table: table[:, kept]),
+        future_biology=future(stock.future_biology),
     )

@@ -9,7 +9,7 @@ from fishassim.errors import InputError
 from fishassim.io.stocks.assembly import SUM
 from fishassim.io.stocks.lowestoft import format_rows
 from fishassim.io.stocks.lowestoft_folder import ROLES
-from fishassim.io.stocks.stock import TAG_COLUMNS, Stock
+from fishassim.io.stocks.stock import OF_THE_CATCH, TAG_COLUMNS, Fishery, Stock
 from fishassim.io.stocks.table import Supplied
 
 Texts = dict[str, list[str]]
@@ -18,8 +18,7 @@ Texts = dict[str, list[str]]
 def write_lowestoft(stock: Stock, folder: str | Path) -> None:
     """Write a stock under the usual names. Existing files are never replaced."""
     folder, texts = Path(folder), _catch_texts(stock) | _survey_texts(stock)
-    for role, values in stock.biology.items():
-        texts |= _matrix(stock, role, "", stock.years, stock.ages.tolist(), values)
+    texts |= _biology_texts(stock, stock, "")
     if stock.tags is not None:
         texts["tag.dat"] = [" ".join(TAG_COLUMNS), *format_rows(stock.tags)]
     if taken := [name for name in texts if (folder / name).exists()]:
@@ -41,6 +40,21 @@ def _matrix(
     return {f"{names.split()[0]}{suffix}.dat": [*header, "1", *format_rows(values)]}
 
 
+def _biology_texts(stock: Stock, owner: Stock | Fishery, suffix: str) -> Texts:
+    texts, last_catch = Texts(), stock.catch_years[1] - stock.years[0]
+    for role, values in owner.biology.items():
+        future = owner.future_biology.get(role)
+        unfitted = role in OF_THE_CATCH and stock.catch_years[1] < stock.years[-1]
+        if future is not None:
+            values = np.vstack([values[:-1], future] if unfitted else [values, future[1:]])
+        elif unfitted and (values[last_catch:] == values[last_catch]).all():
+            # These rows were carried forward. Written out, they would count as supplied.
+            values = values[: last_catch + 1]
+        years = stock.years[0] + np.arange(len(values))
+        texts |= _matrix(stock, role, suffix, years, stock.ages.tolist(), values)
+    return texts
+
+
 def _catch_texts(stock: Stock) -> Texts:
     rows = slice(stock.catch_years[0] - stock.years[0], stock.catch_years[1] - stock.years[0] + 1)
     single = sum(not fleet.sum_of for fleet in stock.catch_fleets)
@@ -51,8 +65,7 @@ def _catch_texts(stock: Stock) -> Texts:
             raise InputError(f"'{fleet.name}' sums only some fleets, which a folder cannot hold.")
         own = fleet.values[rows]
         texts |= _matrix(stock, "catch", suffix, stock.years[rows], list(fleet.ages), own)
-        for role, values in fleet.biology.items():
-            texts |= _matrix(stock, role, suffix, stock.years, stock.ages.tolist(), values)
+        texts |= _biology_texts(stock, fleet, suffix)
         texts |= _errors(fleet.supplied, f"catch{suffix}", rows)
     return texts
 

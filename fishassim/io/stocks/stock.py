@@ -41,7 +41,8 @@ class Survey:
 class Fishery:
     """A catch fleet, or the sum of those in `sum_of`. `biology` holds the tables that are its own.
 
-    Its catch runs over the stock's years and its own ages.
+    Its catch runs over the stock's years and its own ages. `future_biology` is as in `Stock`, for
+    its own tables.
     """
 
     name: str
@@ -50,6 +51,7 @@ class Fishery:
     biology: dict[str, NDArray] = dataclasses.field(default_factory=dict)
     sum_of: tuple[str, ...] = ()
     supplied: Supplied | None = None
+    future_biology: dict[str, NDArray] = dataclasses.field(default_factory=dict)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -82,6 +84,8 @@ class Stock:
         tags: a row for each release and year of recapture, with the columns `TAG_COLUMNS`.
         filled: for tables of biology, 1 where a value was missing and has been filled in.
         listed_years: the first and last year of each fleet's table, be their values missing or not.
+        future_biology: what is supplied for a forecast, with a row for the last year and for each
+            year after it. NaN is where nothing is, or where the fit has its own value.
     """
 
     name: str
@@ -100,6 +104,7 @@ class Stock:
     filled: dict[str, NDArray] = dataclasses.field(default_factory=dict)
     saved: SavedFit | None = None
     listed_years: dict[str, tuple[int, int]] = dataclasses.field(default_factory=dict)
+    future_biology: dict[str, NDArray] = dataclasses.field(default_factory=dict)
 
     @property
     def catch_fleets(self) -> tuple[Fishery, ...]:
