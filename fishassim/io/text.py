@@ -16,10 +16,14 @@ _MARKS = [
 
 
 def read_bytes(path: Path) -> bytes:
+    return file_bytes(path, "bytes in a file")
+
+
+def file_bytes(path: Path, limit: str) -> bytes:
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not an ordinary file. Give the path of one.")
-        within_limit("bytes in a file", path.stat().st_size, str(path))
+        within_limit(limit, path.stat().st_size, str(path))
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None

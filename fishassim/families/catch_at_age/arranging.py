@@ -14,7 +14,7 @@ from fishassim.io.stocks.lowestoft_folder import with_file_used
 from fishassim.io.stocks.sam_config import Translation
 from fishassim.io.stocks.sam_keys import Config
 from fishassim.io.stocks.sam_parameters import natural_values
-from fishassim.io.stocks.stock import OF_THE_CATCH, Stock
+from fishassim.io.stocks.stock import OF_THE_CATCH, SavedFit, Stock
 
 _LEFT_OUT = "left out"
 
@@ -112,6 +112,35 @@ def _catch_in_years(stock: Stock, settings: Assess) -> Stock:
     return dataclasses.replace(stock, fisheries=tuple(fleets)) if stock.fisheries else stock
 
 
+def _held_on_bounds(
+    saved: SavedFit, names: dict[str, list[str]], given: Assess
+) -> tuple[dict[str, float], list[str]]:
+    """Values that give SAM's mode where it lies on a bound, and notes that say so."""
+    reached = {
+        theirs: value
+        for theirs, value in saved.on_bounds.items()
+        if theirs in names
+        and theirs not in given.sam_fixed
+        and names[theirs][0] not in given.priors
+    }
+    # One entry of a Cholesky factor is no one of our partial correlations.
+    loose = [theirs for theirs in reached if theirs.startswith("sigmaObsParUS")]
+    held = natural_values(
+        names, {k: value for k, value in reached.items() if k not in loose}, "The saved fit"
+    )
+    notes = [
+        f"In the saved fit, {name} lies on a bound, so it is held there, at {value:.4g}, and"
+        " intervals leave out its uncertainty. Give it a prior, such as Flat(), to free it."
+        for name, value in held.items()
+    ]
+    if loose:
+        notes.append(
+            f"In the saved fit, {listed(loose)} lies on a bound that cannot be applied here, so the"
+            " estimates may differ from SAM's."
+        )
+    return held, notes
+
+
 def configured(stock: Stock, given: Assess, file: Path | None) -> tuple[Stock, dict[str, object]]:
     """A model.cfg describes the stock as cut; a saved fit's configuration, the stock as saved."""
     saved, fixed, shared = stock.saved, dict[str, float](), list[list[str]]()
@@ -128,6 +157,8 @@ def configured(stock: Stock, given: Assess, file: Path | None) -> tuple[Stock, d
         fixed = natural_values(
             names, {k: v for k, v in saved.fixed.items() if k in names}, config.origin
         )
+        held, notes = _held_on_bounds(saved, names, given)
+        fixed, stock = fixed | held, dataclasses.replace(stock, notes=(*stock.notes, *notes))
         shared = [[names[k][0] for k in group if k in names] for group in saved.shared]
         if any(k.startswith("sigmaObsParUS") for group in saved.shared for k in group):
             raise InputError(

@@ -4,17 +4,16 @@ Nothing in a file is run. Functions, byte code and pointers are read past; of an
 promise, only values that it already holds are kept.
 """
 
-import bz2
 import dataclasses
-import lzma
 import struct
-import zlib
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fishassim.errors import InputError
+from fishassim.io.compression import unpacked
+from fishassim.io.text import file_bytes
 from fishassim.limits import LIMITS, within_limit
 
 SUFFIXES = (".rdata", ".rda", ".rds")
@@ -84,49 +83,54 @@ NULL = RObject()
 
 def read_r_data(path: Path) -> dict[str, RObject]:
     """A workspace's objects by name, or the one object of an .rds file under the file's name."""
+    most = LIMITS["bytes unpacked"]
+    content, fault = unpacked(file_bytes(path, "bytes unpacked"), most + 1)
+    if len(content) > most:
+        raise InputError(
+            f"{path} unpacks to over {most:,} bytes. Save the fit alone, with saveRDS()."
+        )
+    if "memory" in fault.lower():
+        raise InputError(f"{path} needs too much memory to unpack. Save it again with gzip.")
+    workspace = content.startswith((b"RDX2\n", b"RDX3\n"))
+    if content[5 * workspace :][:2] != b"X\n":
+        raise _damaged(path, fault) if fault else _unusual(path, content)
     try:
-        if not path.is_file():
-            raise InputError(f"{path} is not an ordinary file. Give the path of one.")
-        within_limit("bytes unpacked", path.stat().st_size, str(path))
-        content = _unpacked(path.read_bytes(), path)
-        workspace = content.startswith((b"RDX2\n", b"RDX3\n"))
-        if content[5 * workspace :][:2] != b"X\n":
-            raise InputError(
-                f"{path} is not in R's usual format. Write it with save() or saveRDS(), with"
-                " ascii = FALSE, and compressed by gzip, bzip2 or xz or not at all."
-            )
         top = _Parser(content, 5 * workspace + 2, path).whole()
     except InputError:
         raise
-    except (OSError, EOFError, zlib.error, lzma.LZMAError, struct.error) as error:
-        raise damaged(path, str(error)) from None
-    except (ValueError, IndexError, OverflowError, RecursionError):
-        raise damaged(path, "its contents make no sense") from None
+    except RecursionError:
+        raise _too_large(path) from None
+    except (EOFError, struct.error):
+        raise _damaged(path, fault or "it ends inside an object") from None
+    except (ValueError, IndexError, OverflowError):
+        raise _damaged(path, fault or "its contents make no sense") from None
+    if fault:
+        raise InputError(
+            f"{path} lacks its checksum or fails it ({fault}). R may load it all the same, but its"
+            " numbers may have changed. Copy it, or save it in R, again."
+        )
     return dict(zip(top.tags, top.items, strict=False)) if workspace else {path.stem: top}
 
 
-def damaged(path: Path, cause: str) -> InputError:
+def _damaged(path: Path, cause: str) -> InputError:
+    """Only for a file that R cannot read either."""
     return InputError(f"{path} is damaged or cut short ({cause}). Copy it, or save it in R, again.")
 
 
-def _unpacked(raw: bytes, path: Path) -> bytes:
-    most = LIMITS["bytes unpacked"]
-    unpackers: dict[bytes, zlib._Decompress | bz2.BZ2Decompressor | lzma.LZMADecompressor] = {
-        b"\x1f\x8b": zlib.decompressobj(wbits=31),
-        b"BZh": bz2.BZ2Decompressor(),
-        b"\xfd7zXZ": lzma.LZMADecompressor(memlimit=most),
-    }
-    for mark, unpacker in unpackers.items():
-        if raw.startswith(mark):
-            content: bytes = unpacker.decompress(raw, most + 1)
-            if len(content) > most:
-                raise InputError(
-                    f"{path} unpacks to over {most:,} bytes. Save the fit alone, with saveRDS()."
-                )
-            if not unpacker.eof:
-                raise EOFError("it ends early")
-            return content
-    return raw
+def _unusual(path: Path, content: bytes) -> InputError:
+    if content.startswith(b"version https://git-lfs"):
+        return InputError(f"{path} is only Git LFS's pointer to a file. Get it with git lfs pull.")
+    return InputError(
+        f"{path} is not in R's usual format. Write it with save() or saveRDS(), with ascii = FALSE,"
+        " and compressed by gzip, bzip2 or xz or not at all."
+    )
+
+
+def _too_large(path: Path) -> InputError:
+    return InputError(
+        f"{path} holds too many objects, or nests them too deeply. Save the fit alone, with"
+        " saveRDS()."
+    )
 
 
 class _Parser:
@@ -138,7 +142,10 @@ class _Parser:
     def whole(self) -> RObject:
         version, _, _ = (self._integer() for _ in range(3))
         if version not in (2, 3):
-            raise damaged(self.path, f"its version is {version}, not 2 or 3")
+            raise InputError(
+                f"{self.path} is in version {version} of R's format, and only 2 and 3 are read."
+                " Save it in R with version = 3."
+            )
         if version == 3:
             self._bytes(self._integer())  # The name of the writer's encoding.
         return self._item(0)
@@ -163,10 +170,7 @@ class _Parser:
     def _step(self, depth: int) -> int:
         self.count += 1
         if depth > _DEEPEST or self.count > LIMITS["objects in an R file"]:
-            raise InputError(
-                f"{self.path} holds too many objects, or nests them too deeply. Save the fit alone,"
-                " with saveRDS()."
-            )
+            raise _too_large(self.path)
         return depth + 1
 
     def _remembered(self, item: RObject) -> RObject:
@@ -219,7 +223,7 @@ class _Parser:
             for _ in range(2 * (kind == _POINTER)):
                 self._item(depth)
         elif kind != _S4:
-            raise damaged(self.path, f"an object is of the unknown type {kind}")
+            raise _damaged(self.path, f"an object is of the unknown type {kind}")
         return item
 
     def _pairs(self, depth: int, flags: int) -> RObject:

@@ -1,6 +1,8 @@
 """A stock, its configuration and its fixed parameters from a fit that SAM saved."""
 
+import contextlib
 import dataclasses
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +10,10 @@ from numpy.typing import NDArray
 
 from fishassim.errors import InputError, listed
 from fishassim.io.stocks.assembly import SUM, FleetTables, assemble
-from fishassim.io.stocks.r_data import RObject, damaged, read_r_data
+from fishassim.io.stocks.r_data import NULL, RObject, read_r_data
+from fishassim.io.stocks.sam_estimates import saved_fit
 from fishassim.io.stocks.side_files import checked_errors, with_tags
-from fishassim.io.stocks.stock import SavedFit, Stock
+from fishassim.io.stocks.stock import Stock
 from fishassim.io.stocks.table import Supplied, Table
 from fishassim.limits import within_limit
 
@@ -26,31 +29,48 @@ _BIOLOGY = {
     "f_before_spawning": "propF",
     "m_before_spawning": "propM",
 }
-_OLD_NAMES = {"rec_loga_0": "rec_pars_0", "rec_logb_0": "rec_pars_1"}
-_STATES = ("logN", "logF", "logSW", "logCW", "logitMO", "logNM", "logP")
+_NEEDED = {"data": ("fleetTypes", "aux", "logobs"), "conf": ("minAge",)}
+# Data of SAM's development branches, for processes that we lack.
+_UNSUPPORTED = {"CompRisk": "competing risks", "RecruitClimate": "covariates of recruitment"}
 
 
 def read_sam_fit(path: Path, chosen: str | None, notes: list[str], gaps: bool) -> Stock:
     """`chosen` names the fit, where the file holds several."""
     objects = read_r_data(path)
+    fits = _fits(objects)
+    if not fits:
+        found = listed([name[:40] for name in objects]) or "nothing"
+        raise InputError(
+            f"{path} holds no SAM fit, only {found}. Save what sam.fit() gave, or export the data"
+            " as CSV tables of years by ages."
+        )
+    if chosen not in fits and (chosen is not None or len(fits) > 1):
+        raise InputError(
+            f"{path} holds the fits {listed(list(fits), 40)}. Choose one, as in"
+            f" --set 'fit={next(iter(fits))}'."
+        )
+    name = chosen or next(iter(fits))
+    with np.errstate(all="ignore"), _reading(path, "data"):
+        stock = _Data(path, fits[name], notes).stock({f"{path.name}: {name}": "SAM fit"}, gaps)
+        with _reading(path, "configuration, map, bounds or estimates"):
+            said = list(stock.notes)
+            saved = saved_fit(path, fits[name], stock.years, said)
+    return dataclasses.replace(stock, saved=saved, notes=tuple(said))
+
+
+@contextlib.contextmanager
+def _reading(path: Path, part: str) -> Iterator[None]:
+    """Names the part of a fit whose shape is none that we know. The file itself is sound."""
     try:
-        fits = _fits(objects)
-        if not fits:
-            found = listed([name[:40] for name in objects]) or "nothing"
-            raise InputError(f"{path} holds no SAM fit, only {found}. Save what sam.fit() gave.")
-        if chosen not in fits and (chosen is not None or len(fits) > 1):
-            raise InputError(
-                f"{path} holds the fits {listed(list(fits), 40)}. Choose one, as in"
-                f" --set 'fit={next(iter(fits))}'."
-            )
-        name = chosen or next(iter(fits))
-        with np.errstate(all="ignore"):
-            stock = _Data(path, fits[name]).stock({f"{path.name}: {name}": "SAM fit"}, notes, gaps)
-            return dataclasses.replace(stock, saved=_saved(path, fits[name], stock))
+        yield
     except InputError:
         raise
     except (ValueError, IndexError, KeyError, OverflowError, TypeError):
-        raise damaged(path, "the fit's parts do not go together") from None
+        raise InputError(
+            f"{path} was read, but the fit's {part} cannot be matched to the rest of it. It was"
+            " edited, or comes from a version of SAM that is not supported. Give SAM's input"
+            " folder and --sam-config instead."
+        ) from None
 
 
 def _fits(objects: dict[str, RObject]) -> dict[str, RObject]:
@@ -71,16 +91,22 @@ def _fits(objects: dict[str, RObject]) -> dict[str, RObject]:
 
 
 def _range(values: NDArray, limit: str, place: str) -> range:
+    if not ((values >= 0) & (values < 10_000)).all():
+        what = "a year" if limit == "years" else "an age"
+        raise InputError(f"{place}: {what} is missing, negative or over 9999. Correct it in R.")
     first, last = int(values.min()), int(values.max())
     within_limit(limit, last - first + 1, place)
-    if not 0 <= first <= last < 10_000:
-        raise ValueError
     return range(first, last + 1)
 
 
 class _Data:
-    def __init__(self, path: Path, fit: RObject) -> None:
-        self.path, self.data = path, fit["data"]
+    def __init__(self, path: Path, fit: RObject, notes: list[str]) -> None:
+        self.path, self.data, self.notes = path, fit["data"], notes
+        needed = [(part, key) for part, keys in _NEEDED.items() for key in keys]
+        if absent := [f"{part}${key}" for part, key in needed if not len(fit[part][key].vector)]:
+            raise InputError(
+                f"{path}: the fit has no {listed(absent)}. Save the whole of what sam.fit() gave."
+            )
         self.kinds = [int(kind) for kind in self.data["fleetTypes"].vector]
         self.rows, self.logs = self.data["aux"].array, self.data["logobs"].vector
         self.years = _range(self.rows[:, 0], "years", str(path))
@@ -95,32 +121,72 @@ class _Data:
             (_CATCH, _SURVEY, _SUM, _TAGS).index(_SURVEY if k in (_BIOMASS, _PART) else k)
             for k in self.kinds
         ]
-        if order != sorted(order):
-            raise ValueError
+        if order != sorted(order) or _CATCH not in self.kinds:
+            raise InputError(
+                f"{path} has fleets of SAM's types {listed(self.kinds, 50)}. Only catch fleets,"
+                " followed by any surveys, sums and tags in that order, are supported."
+            )
 
     def _of(self, *kinds: int) -> list[int]:
         return [fleet for fleet, kind in enumerate(self.kinds) if kind in kinds]
 
-    def stock(self, roles: dict[str, str], notes: list[str], gaps: bool) -> Stock:
+    def _timings(self, titles: list[str]) -> NDArray:
+        """Each fleet's. SAM's development branches give a start and an end in place of one time."""
+        start, end = (self.data[f"sampleTimes{edge}"].vector for edge in ("Start", "End"))
+        surveys, refused = self._of(_SURVEY, _BIOMASS, _PART), []
+        if len(start):
+            for fleet in [*self._of(_CATCH), *surveys]:
+                span = f"runs from {start[fleet]:g} to {end[fleet]:g}"
+                if fleet in surveys and start[fleet] != end[fleet]:
+                    refused.append(f"the survey '{titles[fleet]}' {span}, and is not at one time")
+                elif fleet not in surveys and (start[fleet], end[fleet]) != (0, 1):
+                    refused.append(f"the catch fleet {fleet + 1} {span}, and not from 0 to 1")
+        spawning = self.data["recruitmentTimeOfYear"].vector
+        if ((spawning >= 0) & (spawning <= 1)).any():
+            refused.append("recruitmentTimeOfYear takes the place of propF and propM")
+        refused += [
+            f"{key} has {what}"
+            for key, what in _UNSUPPORTED.items()
+            if self.data[key].items or self.data[key].vector.any()
+        ]
+        if refused:
+            raise InputError(
+                f"{self.path} asks for what is not supported: {'; '.join(refused)}. To fit without"
+                " these, give SAM's input folder and --sam-config."
+            )
+        timings = start if len(start) else self.data["sampleTimes"].vector
+        for fleet in surveys:
+            if fleet >= len(timings) or not 0 <= timings[fleet] <= 1:
+                raise InputError(
+                    f"{self.path}: sampleTimes has no fraction of the year for the survey"
+                    f" '{titles[fleet]}'. Give it one, from 0 to 1, in R."
+                )
+        return timings
+
+    def stock(self, roles: dict[str, str], gaps: bool) -> Stock:
         catches, sums = self._of(_CATCH), self._of(_SUM)
         titles = self.data.attribute("fleetNames").strings
         titles += [f"Survey {fleet + 1}" for fleet in range(len(titles), len(self.kinds))]
+        with _reading(self.path, "sampleTimesStart and sampleTimesEnd"):
+            timings = self._timings(titles)
         surveys = [
-            (
-                titles[fleet],
-                float(self.data["sampleTimes"].vector[fleet]),
-                self._observations(fleet),
-            )
+            (titles[fleet], float(timings[fleet]), self._observations(fleet))
             for fleet in self._of(_SURVEY, _BIOMASS, _PART)
         ]
-        if not all(0 <= timing <= 1 for _, timing, _ in surveys):
-            raise ValueError
         own = [{"catch": self._observations(fleet)} for fleet in catches]
         common = {}
         for role, key in _BIOLOGY.items():
-            tables = self._biology(key)
+            with _reading(self.path, key):
+                tables = self._biology(key)
+            if not tables:
+                continue
             if all(np.array_equal(t.values, tables[0].values, equal_nan=True) for t in tables):
                 common[role] = tables[0]
+            elif len(tables) != len(own):
+                raise InputError(
+                    f"{self.path}: {key} has {len(tables)} tables for {len(own)} catch fleet(s)."
+                    " Give it one for each, in R."
+                )
             else:
                 for by_role, table in zip(own, tables, strict=True):
                     by_role[role] = table
@@ -137,16 +203,29 @@ class _Data:
             fleets[key] = FleetTables({"catch": self._observations(fleet)}, members)
         if len(fleets) == 1:
             common, fleets = common | own[0], {}
-        name = self.path.stem
-        stock = assemble(name, common, surveys, notes, "Save the fit again.", roles, fleets, gaps)
+        name, cure = self.path.stem, "Save the whole of what sam.fit() gave."
+        stock = assemble(name, common, surveys, self.notes, cure, roles, fleets, gaps)
         for fleet in self._of(_TAGS):
-            rows, counts = (table[self.rows[:, 1] == fleet + 1] for table in (self.rows, self.logs))
-            tags = np.column_stack([rows[:, [0, 3, 4, 5, 6]], np.round(counts), rows[:, 7]])
+            with _reading(self.path, "tags"):
+                tags = self._tags(fleet)
             stock = with_tags(stock, tags, [f"{self.path}, tag {n + 1}" for n in range(len(tags))])
         return stock
 
+    def _tags(self, fleet: int) -> NDArray:
+        """Their five columns follow the three of `aux`, or in newer fits stand in `auxData`."""
+        own, apart = self.rows[:, 1] == fleet + 1, self.data["auxData"]
+        columns = (apart.array if len(apart.vector) else self.rows[:, 3:])[own]
+        counts = np.round(self.logs[own])
+        return np.column_stack([self.rows[own, 0], columns[:, :4], counts, columns[:, 4]])
+
     def _observations(self, fleet: int) -> Table:
+        with _reading(self.path, f"observations, weights or correlations of fleet {fleet + 1}"):
+            return self._table(fleet)
+
+    def _table(self, fleet: int) -> Table:
         origin, own = f"{self.path}, fleet {fleet + 1}", self.rows[:, 1] == fleet + 1
+        if not own.any():
+            raise InputError(f"{origin} has no observations. Fit without it.")
         year, age, kind = (
             self.rows[own, 0].astype(int),
             self.rows[own, 2].astype(int),
@@ -166,9 +245,13 @@ class _Data:
             ages = _range(np.append(age, [self.first_age] * unseen), "classes", origin)
         values, weights = np.full((2, len(years), max(len(ages), 1)), np.nan)
         cells = (year - years.start, age - ages.start if ages else 0)
-        values[cells], weights[cells] = np.exp(self.logs[own]), self.data["weight"].vector[own]
+        values[cells] = np.exp(self.logs[own])
+        if len(given := self.data["weight"].vector):
+            weights[cells] = given[own]
         if (values > 1e100).any():
-            raise ValueError
+            raise InputError(f"{origin} has an observation of over 1e100. Correct logobs in R.")
+        if len(set(zip(year, age, strict=True))) < len(year):
+            raise InputError(f"{origin} has two values for one year and age. Keep one of them.")
         correlations = self._correlations(fleet, years, values.shape[1])
         supplied = None
         if np.isfinite(weights).any() or correlations is not None:
@@ -190,46 +273,27 @@ class _Data:
         )
 
     def _biology(self, key: str) -> list[Table]:
-        """One table, or one for each catch fleet."""
+        """One table, or one for each catch fleet. There is none where it holds no value."""
         item, origin = self.data[key], f"{self.path}, {key}"
+        if not np.isfinite(item.vector).any():
+            return []
         values = np.atleast_3d(item.array)
-        labels = item.attribute("dimnames").items
-        first = int(labels[0].strings[0]) if labels and labels[0].strings else self.years.start
-        years = _range(np.array([first, first + len(values) - 1]), "years", origin)
-        ages = range(self.first_age, self.first_age + values.shape[1])
         values = np.where((values >= 0) & (values < 1e100), values, np.nan)
-        return [Table(origin, years, ages, table) for table in np.moveaxis(values, 2, 0)]
-
-
-def _saved(path: Path, fit: RObject, stock: Stock) -> SavedFit:
-    fixed, shared, estimates = {}, [], fit["pl"]
-    mapped = fit["obj"]["env"]["map"]
-    for vector, levels in zip(mapped.names, (item.vector for item in mapped.items), strict=False):
-        if vector in _STATES and len(set(levels[np.isfinite(levels)])) < len(levels):
-            raise InputError(f"{path} fixes or shares the states {vector}, which is not supported.")
-        if vector in (*_STATES, "missing"):
-            continue
-        names = np.array(
-            [_OLD_NAMES.get(f"{vector}_{i}", f"{vector}_{i}") for i in range(len(levels))]
-        )
-        for place in np.flatnonzero(np.isnan(levels)):
-            fixed[str(names[place])] = float(estimates[vector].vector[place])
-        groups = (names[levels == level] for level in np.unique(levels[np.isfinite(levels)]))
-        shared += [tuple(map(str, group)) for group in groups if len(group) > 1]
-    reported, nll = fit["sdrep"]["value"], fit["opt"]["objective"].vector
-    ssb = np.exp(reported.vector[[name == "logssb" for name in reported.names]])
-    return SavedFit(
-        dict(zip(fit["conf"].names, map(_rows, fit["conf"].items), strict=True)),
-        {name: value for name, value in fixed.items() if np.isfinite(value)},
-        tuple(shared),
-        float(nll[0]) if len(nll) and np.isfinite(nll[0]) else None,
-        {str(y): float(s) for y, s in zip(stock.years, ssb, strict=False) if 0 < s < np.inf},
-    )
-
-
-def _rows(item: RObject) -> tuple[str, ...]:
-    """A key's values as model.cfg would have them."""
-    words, levels = item.strings, item.attribute("levels").strings
-    words = [levels[int(word) - 1] if levels and word != "NA" else word for word in words]
-    count = len(item.array) if item.array.ndim == 2 and words else 1
-    return tuple(" ".join(words[row::count]) for row in range(count))
+        labels = next(iter(item.attribute("dimnames").items), NULL).strings
+        first = int(labels[0]) if labels else self.years.start
+        rows = np.arange(len(values))
+        # SAM's fit takes rows by their place, and its forecast takes later ones by their names.
+        later = rows[first + rows > self.years[-1]]
+        named = {int(name): row for row, name in enumerate(labels) if name.isdecimal()}
+        named = {year: row for year, row in named.items() if year > self.years[-1] and row in later}
+        if len(named) < len(later):
+            self.notes.append(
+                f"{origin}: {len(later) - len(named)} row(s) after {self.years[-1]} are not named"
+                " for a later year each, and were not used."
+            )
+        by_year = {first + row: row for row in rows if row not in later} | named
+        years = _range(np.array(list(by_year)), "years", origin)
+        placed = np.full((len(years), *values.shape[1:]), np.nan)
+        placed[np.array(list(by_year)) - years.start] = values[list(by_year.values())]
+        ages = range(self.first_age, self.first_age + values.shape[1])
+        return [Table(origin, years, ages, table) for table in np.moveaxis(placed, 2, 0)]

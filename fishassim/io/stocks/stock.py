@@ -63,6 +63,7 @@ class SavedFit:
         fixed: values on SAM's scale, under names such as logSdLogN_1.
         shared: lists of such names that are one parameter.
         ssb: by year.
+        on_bounds: as `fixed`, the estimates that lie on one of SAM's bounds.
     """
 
     configuration: dict[str, tuple[str, ...]]
@@ -70,6 +71,7 @@ class SavedFit:
     shared: tuple[tuple[str, ...], ...]
     nll: float | None
     ssb: dict[str, float]
+    on_bounds: dict[str, float] = dataclasses.field(default_factory=dict)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

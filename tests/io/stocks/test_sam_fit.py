@@ -20,6 +20,7 @@ from fishassim.limits import LIMITS
 SAVED = Path(__file__).parents[2] / "families" / "catch_at_age" / "saved_fits"
 UNPACK = {"fleets.RData": bz2.decompress, "errors.rds": lzma.decompress}
 RDS = b"X\n" + struct.pack(">3i", 2, 0, 0)
+ONE_NUMBER = RDS + struct.pack(">2id", 14, 1, 0.5)
 
 
 def test_compact_vectors_and_values_behind_code_are_read():
@@ -45,6 +46,15 @@ def test_any_case_and_no_compression_give_the_same_stock_which_is_stored_whole(t
     assert data_to_json(data_from_json(data_to_json(stock))) == data_to_json(stock)
 
 
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])
+def test_streams_that_follow_one_another_are_one_file(tmp_path, pack):
+    whole = lzma.decompress((SAVED / "errors.rds").read_bytes())
+    (tmp_path / "fit.rds").write_bytes(pack(whole[:500]) + pack(whole[500:]) + bytes(4))
+    assert data_hash(fa.read_stock(tmp_path / "fit.rds")) == data_hash(
+        fa.read_stock(SAVED / "errors.rds")
+    )
+
+
 def test_a_configuration_replaces_the_saved_one_and_keeps_what_it_can_of_the_map(tmp_path):
     (tmp_path / "model.cfg").write_text("$corFlag\n0 0\n$fbarRange\n1 3\n")
     request = prepare("assess", SAVED / "fleets.RData", sam_config=tmp_path / "model.cfg")
@@ -65,15 +75,20 @@ def test_all_that_is_not_supported_is_named_at_once(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (RDS + struct.pack(">2id", 14, 1, 0.5), "holds no SAM fit"),
+        (ONE_NUMBER, "holds no SAM fit"),
         (b"RDA3\nA\n3\n", "usual format"),
         (b"", "usual format"),
-        (gzip.compress(RDS + bytes(5000))[:-20], "cut short"),
+        (gzip.compress(RDS + struct.pack(">2i", 14, 600) + bytes(4800))[:-20], "cut short"),
+        # R loads the next two.
+        (gzip.compress(ONE_NUMBER)[:-4], "lacks its checksum"),
+        (gzip.compress(ONE_NUMBER)[:-8] + bytes(8), "lacks its checksum or fails it"),
+        (b"X\n" + struct.pack(">3i", 4, 0, 0), "version 4 of R's format"),
+        (b"version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
         (RDS + struct.pack(">2i", 14, 2**31 - 1), "cut short"),
         (RDS + struct.pack(">2i", 19, 1) * 5000, "too deeply"),
         (gzip.compress(bytes(2_000_000)), "unpacks to over"),
     ],
-    ids=range(7),
+    ids=range(11),
 )
 def test_files_without_a_fit(tmp_path, monkeypatch, content, message):
     monkeypatch.setitem(LIMITS, "bytes unpacked", 1_000_000)
