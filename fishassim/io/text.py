@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from fishassim.errors import InputError
+from fishassim.io.other_formats import refuse_other_formats
 from fishassim.limits import within_limit
 
 _MARKS = [
@@ -16,6 +17,8 @@ _MARKS = [
 
 
 def read_bytes(path: Path) -> bytes:
+    """The bytes of a text file or a workbook. A file in another known format is refused by name."""
+    refuse_other_formats(path)
     return file_bytes(path, "bytes in a file")
 
 

@@ -5,7 +5,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from fishassim.errors import InputError
+from fishassim.errors import InputError, listed
+from fishassim.io.other_formats import refuse_other_programs
 from fishassim.io.stocks.assembly import FleetTables, assemble
 from fishassim.io.stocks.lowestoft import read_matrix, read_surveys
 from fishassim.io.stocks.side_files import SideFiles, with_tags_if_they_fit
@@ -76,12 +77,16 @@ def read_lowestoft(
     fleets = {fleet: FleetTables(read(own, fleet)) for fleet, own in by_fleet.items()}
     if unused := [f.name for f in files if f.name not in roles and f not in indexes]:
         notes.insert(0, f"{UNUSED}{', '.join(unused)}.")
+    if not (fleets or {"catch", "landed_numbers"} & tables.keys()):
+        for name in unused:
+            refuse_other_programs(folder / name)
     home = folder.resolve()
     name = home.parent.name if home.name.lower() in ("input", "data") else home.name
     cure = (
         f"Put it in {folder} under its usual name: cn.dat or CANUM for catch, nm.dat or NATMOR, "
         "mo.dat or MATPROP, sw.dat or WEST."
     )
+    cure += f" Passed over: {listed(unused, 20)}." if unused else ""
     stock = assemble(name, tables, surveys, notes, cure, roles, fleets, gaps)
     return stock if tags is None else with_tags_if_they_fit(stock, *tags)
 

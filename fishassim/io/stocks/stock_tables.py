@@ -9,6 +9,7 @@ import numpy as np
 
 from fishassim.errors import InputError, suggest
 from fishassim.io import numbers
+from fishassim.io.other_formats import is_r_file
 from fishassim.io.stocks import r_data
 from fishassim.io.stocks.assembly import FleetTables, assemble
 from fishassim.io.stocks.lowestoft_folder import OF_A_FLEET, holds_lowestoft, read_lowestoft
@@ -76,7 +77,7 @@ def read_with_gaps(
         raise InputError(
             f"{source} does not exist. Give a folder of Lowestoft files, a saved fit or a table."
         )
-    if path and path.suffix.lower() in r_data.SUFFIXES and not path.is_dir():
+    if path and not path.is_dir() and (path.suffix.lower() in r_data.SUFFIXES or is_r_file(path)):
         return read_sam_fit(path, fit, unused("fit"), gaps)
     if path and (holds_lowestoft(path) or (path.is_dir() and not table_files(path))):
         return read_lowestoft(path, encoding=encoding, notes=unused("encoding"), gaps=gaps)
