@@ -46,7 +46,7 @@ def read_lowestoft(
     """Read a folder of Lowestoft files, or the index file that lists them."""
     path, notes = Path(path), list(notes)
     folder = path if path.is_dir() else path.parent
-    files = _files(folder)
+    files = files_in(folder)
     indexes = _indexes(files) if path.is_dir() else [path]
     if len(indexes) > 1:
         raise InputError(
@@ -95,13 +95,13 @@ def holds_lowestoft(path: Path) -> bool:
     """Whether a path is an index file, or a folder with one or with a catch file."""
     if not path.is_dir():
         return is_index(path)
-    files = _files(path)
+    files = files_in(path)
     named = {_role(file.name, "") for file in files} & {"catch", "landed_numbers"}
     return bool(named or _indexes(files) or _by_fleet(files))
 
 
-def _files(folder: Path) -> list[Path]:
-    return sorted(f for f in folder.iterdir() if f.is_file() and not f.name.startswith("."))
+def files_in(folder: Path) -> list[Path]:
+    return sorted(f for f in folder.iterdir() if f.is_file() and not f.name.startswith((".", "~$")))
 
 
 def _indexes(files: list[Path]) -> list[Path]:

@@ -6,6 +6,7 @@ column, or is the name of its file or sheet. FLR's names are known.
 
 import csv
 import math
+import os
 import re
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
@@ -13,9 +14,17 @@ from typing import NamedTuple
 
 from fishassim.errors import InputError, listed, suggest
 from fishassim.io import numbers
-from fishassim.io.stocks.lowestoft_folder import ROLES
+from fishassim.io.stocks.lowestoft_folder import ROLES, UNUSED, files_in
+from fishassim.io.stocks.wide_tables import (
+    AGE,
+    NO_AGE,
+    YEAR,
+    fitted_row,
+    is_aside,
+    require_row_labels,
+)
 from fishassim.io.tables import workbook
-from fishassim.io.tables.cells import Grid, Row, Source, heading, is_numeric, label, read_grid, tidy
+from fishassim.io.tables.cells import Grid, Row, Source, heading, label, read_grid, tidy
 from fishassim.io.tables.rows import data_rows, find_decimal
 from fishassim.io.text import read_bytes, read_lines
 from fishassim.limits import within_limit
@@ -62,7 +71,6 @@ _COLUMNS = {
     "end": "endf",
 }
 _DIMENSIONS = ("unit", "season", "area", "iter")
-_NO_AGE = ("-1", "all")
 
 
 class Entry(NamedTuple):
@@ -82,7 +90,10 @@ def plain_name(text: object) -> str:
 
 
 class Sheets:
-    """`columns` gives headings, slots, files and sheets their meaning, where names do not."""
+    """`columns` gives headings, slots, files and sheets their meaning, where names do not.
+
+    `passed` lists the files and sheets that were not used.
+    """
 
     def __init__(
         self, decimal: str | None, encoding: str | None, columns: Mapping[str, str]
@@ -90,6 +101,7 @@ class Sheets:
         self.decimal, self.encoding = decimal, encoding
         self.meanings = {plain_name(name): role for name, role in columns.items()}
         self.notes, self.roles, self.met = list[str](), dict[str, str](), set[str]()
+        self.keys, self.passed = list(columns), list[str]()
         known = (*_COLUMNS, *QUANTITIES, "ignore")
         for name, role in [(n, role) for n, role in columns.items() if role not in known]:
             raise InputError(
@@ -102,16 +114,29 @@ class Sheets:
             entries = list(self._long(grid, "", ""))
         else:
             path = Path(source)
-            files = table_files(path) if path.is_dir() else [path]
+            files = self._files(path) if path.is_dir() else [path]
             tables = [table for file in files for table in self._tables(file, sheet)]
             entries = [
                 entry for table in tables for entry in self._entries(*table, len(tables) == 1)
             ]
-        if idle := sorted(self.meanings.keys() - self.met):
-            self.notes.append(
-                f"Setting 'columns' names {listed(idle)}, which the data do not have."
-            )
+        self.notes += self.unmatched()
         return entries
+
+    def unmatched(self) -> list[str]:
+        """A sentence on the keys of `columns` that have met nothing, if there are any."""
+        idle = [f"'{key}'" for key in self.keys if plain_name(key) not in self.met]
+        sentence = f"Setting 'columns' names {listed(idle)}, which the data do not have."
+        return [sentence] if idle else []
+
+    def _files(self, folder: Path) -> list[Path]:
+        """The folder's tables, but for those that are to be ignored, which are never opened."""
+        files = table_files(folder, self.keys)
+        if others := [file.name for file in files_in(folder) if file not in files]:
+            self.notes.append(f"{UNUSED}{', '.join(others)}.")
+        ignored = [file for file in files if self.meanings.get(plain_name(file.name)) == "ignore"]
+        self.met |= {plain_name(file.name) for file in ignored}
+        self.passed += others + [file.name for file in ignored]
+        return [file for file in files if file not in ignored]
 
     @property
     def _year_headings(self) -> list[str]:
@@ -124,12 +149,13 @@ class Sheets:
         self, path: Path, sheet: str | None
     ) -> Iterator[tuple[str, str, list[Row], str | None]]:
         """Each table's name, origin, rows and delimiter."""
+        own = path.name if plain_name(path.name) in self.meanings else path.stem
         if (raw := read_bytes(path)).startswith(workbook.SIGNATURES):
             sheets = {name: rows for name, rows in workbook.read_sheets(path, raw).items() if rows}
             if sheet is not None and sheet not in sheets:
                 raise InputError(f"{path} has the sheets {list(sheets)}. Set sheet to one of them.")
             for name in [name for name in sheets if sheet in (None, name)]:
-                named = name if len(sheets) > 1 or not self._quantity(path.stem)[0] else path.stem
+                named = name if len(sheets) > 1 or not self._quantity(own)[0] else own
                 yield named, f"{path}, sheet '{name}'", sheets[name], None
             return
         if sheet is not None:
@@ -148,14 +174,15 @@ class Sheets:
             rows = [(reader.line_num, list[object](cells)) for cells in reader]
         except csv.Error as error:
             raise InputError(f"{path}: {error}. Check its quotation marks.") from None
-        yield path.stem, str(path), rows, delimiter
+        yield own, str(path), rows, delimiter
 
     def _quantity(self, name: str) -> tuple[str, str]:
         """The quantity and the fleet that a name stands for; empty if it stands for none."""
         plain = plain_name(name)
         if plain in self.meanings:
             self.met.add(plain)
-            return self.meanings[plain], name * (self.meanings[plain] == "survey")
+            fleet = Path(name).stem if name.lower().endswith(SUFFIXES) else name
+            return self.meanings[plain], fleet if self.meanings[plain] == "survey" else ""
         if plain in _RESULTS:
             return "ignore", ""
         survey = re.fullmatch(
@@ -198,7 +225,9 @@ class Sheets:
                 f"{origin} has no column 'quantity' or 'slot' beside year, age and value, and is no"
                 " table of years by ages under the name of a quantity. If the names are your own,"
                 ' give their meaning, as in\n\n[columns]\n"Yr" = "year"\n"Catch numbers" = "catch"'
+                + "".join(f"\n\n{sentence}" for sentence in (self.unmatched() if alone else []))
             )
+        self.passed.append(origin.rpartition(os.sep)[2])
         self.notes.append(f"'{name}' is no quantity that an assessment takes, and was not used.")
         return []
 
@@ -246,7 +275,7 @@ class Sheets:
             slot, age = label(row.get("quantity", name)), label(row.get("age", ""))
             kind, owner = named.get(slot, (quantity, fleet))
             owner = owner if numbers.is_missing(row.get("fleet")) else label(row["fleet"])
-            age = "" if numbers.is_missing(age) or age.lower() in _NO_AGE else age
+            age = "" if numbers.is_missing(age) or age.lower() in NO_AGE else age
             if not kind:
                 raise InputError(
                     f"{place}: the quantity '{slot[:40]}' is unknown. {suggest(slot, QUANTITIES)}"
@@ -291,15 +320,13 @@ class Sheets:
         labels = [re.sub(r"^[Xx](?=\d)", "", text) for text in grid.written]
         key = next((i for i, text in enumerate(labels) if self._column(text) in ("year", "age")), 0)
         headed = {i: text for i, text in enumerate(labels) if text and i != key}
-        aside = [i for i, text in headed.items() if _is_aside(text, i, grid.rows)]
+        aside = [i for i, text in headed.items() if is_aside(text, i, grid.rows)]
         across = {i: text for i, text in headed.items() if i not in aside}
-        by_year = all(re.fullmatch(r"[12]\d{3}([.,]0*)?", text) for text in across.values())
-        by_age = all(
-            re.fullmatch(r"(age[ _.]?|a)?\d\d?([.,]0*)? ?(\+|plus)?|all", text, re.I)
-            for text in across.values()
-        )
+        by_year, by_age = (all(map(kind.fullmatch, across.values())) for kind in (YEAR, AGE))
         if not across or not (by_year or by_age):
             return []
+        if self._column(labels[key]) not in ("year", "age"):
+            require_row_labels(grid, labels[key], by_age)
         if by_age:
             rows = data_rows(grid, key, self.notes)
         else:
@@ -311,45 +338,20 @@ class Sheets:
         if aside:
             names = listed([f"'{labels[i]}'" for i in aside])
             self.notes.append(f"{grid.origin}: {names} is no year or age, and was not used.")
-        rows = [(line, _fitted(grid, line, cells, key, headed)) for line, cells in rows]
+        rows = [(line, fitted_row(grid, line, cells, key, headed)) for line, cells in rows]
         mark = self._mark(grid, [(line, ["", *(cells[i] for i in across)]) for line, cells in rows])
         entries = []
         for line, cells in rows:
             for i, text in across.items():
                 year, age = (text, label(cells[key])) if by_year else (cells[key], text)
-                age = "" if age.lower() in _NO_AGE else age.removesuffix(".")
+                age = "" if age.lower() in NO_AGE else age.removesuffix(".")
                 value = numbers.number(cells[i], mark, place := grid.place(line))
                 entries.append(Entry(place, quantity, fleet, numbers.year(year) or 0, age, value))
         return entries
 
 
-def _is_aside(text: str, column: int, rows: list[Row]) -> bool:
-    """Whether a wide table's column is one of totals or of remarks."""
-    cells = (row[column] for _, row in rows if column < len(row))
-    wordy = not re.search(r"\d", text) and text.lower() not in _NO_AGE
-    return wordy and (text.lower() in ("total", "sum") or not any(map(is_numeric, cells)))
-
-
-def _fitted(
-    grid: Grid, line: int, cells: list[object], key: int, headed: Collection[int]
-) -> list[object]:
-    """A wide table's row, with a cell under each heading. R's row names may come before `key`."""
-    width = len(grid.written)
-    padded = cells + [""] * (width - len(cells)) * (grid.delimiter is None)
-    stray = any(cell != "" for i, cell in enumerate(cells) if i not in (0, key, *headed))
-    if stray or len(padded) <= max(key, *headed):
-        raise InputError(
-            f"{grid.place(line)}: {len(cells)} cells under {len(headed) + 1} headings. Head each"
-            " column, and write NA in a gap."
-        )
-    return padded
-
-
-def table_files(folder: Path) -> list[Path]:
-    return sorted(
-        file
-        for file in folder.iterdir()
-        if file.suffix.lower() in SUFFIXES
-        and file.is_file()
-        and not file.name.startswith((".", "~$"))
-    )
+def table_files(folder: Path, named: Collection[str]) -> list[Path]:
+    """The files with a table's extension, and any that is `named` with its own."""
+    wanted = {name.lower() for name in named if "." in name}
+    files = files_in(folder)
+    return [f for f in files if f.suffix.lower() in SUFFIXES or f.name.lower() in wanted]

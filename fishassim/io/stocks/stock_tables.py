@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from fishassim.errors import InputError, suggest
+from fishassim.errors import InputError, listed, suggest
 from fishassim.io import numbers
 from fishassim.io.other_formats import is_r_file
 from fishassim.io.stocks import r_data
@@ -79,12 +79,14 @@ def read_with_gaps(
         )
     if path and not path.is_dir() and (path.suffix.lower() in r_data.SUFFIXES or is_r_file(path)):
         return read_sam_fit(path, fit, unused("fit"), gaps)
-    if path and (holds_lowestoft(path) or (path.is_dir() and not table_files(path))):
+    if path and (holds_lowestoft(path) or (path.is_dir() and not table_files(path, columns or ()))):
         return read_lowestoft(path, encoding=encoding, notes=unused("encoding"), gaps=gaps)
     sheets = Sheets(decimal, encoding, columns or {})
     entries = sheets.entries(source, sheet)
     name = "stock" if path is None else path.resolve().name if path.is_dir() else path.stem
     cure = "Add rows, a sheet or a file for it, or name one of yours in the setting columns."
+    passed = [f"Passed over: {listed(sheets.passed, 20)}."] if sheets.passed else []
+    cure = " ".join([cure, *passed, *sheets.unmatched()])
     notes = sheets.notes + unused("decimal", "encoding", "sheet", "columns")
     return _from_entries(name, entries, notes, cure, sheets.roles, gaps)
 

@@ -171,3 +171,55 @@ def test_a_table_without_rows_or_with_unheaded_values_is_refused(tmp_path, text,
     (tmp_path / "catch.n.csv").write_text(text)
     with pytest.raises(fa.InputError, match=message):
         fa.read_stock(tmp_path / "catch.n.csv")
+
+
+def own_names(folder, catch_file):
+    for slot, frame in slots().items():
+        frame.to_csv(folder / (catch_file if slot == "catch.n" else f"{slot}.csv"))
+    (folder / "index Survey A.csv").rename(folder / "spring.csv")
+
+
+@pytest.mark.parametrize(
+    ("file", "key"), [("catage.csv", "catage.csv"), ("catage.csv", "catage"), ("c.txt", "C.TXT")]
+)
+def test_columns_names_a_file_with_or_without_its_extension(tmp_path, file, key):
+    own_names(tmp_path, file)
+    (tmp_path / "broken.csv").write_bytes(b"\0\1")
+    (tmp_path / "extra.dat").write_text("A survey that would be missed")
+    columns = {key: "catch", "spring.csv": "survey", "broken.csv": "ignore"}
+    stock = fa.read_stock(tmp_path, columns=columns)
+    np.testing.assert_allclose(stock.catch, STOCK.catch)
+    assert "spring" in stock.fleet_names
+    assert "Files in the folder that were not used: extra.dat." in stock.notes
+    assert not any("'columns'" in note for note in stock.notes)
+
+
+def test_a_refusal_names_the_files_passed_over_and_the_keys_that_met_nothing(tmp_path):
+    own_names(tmp_path, "catage.csv")
+    (tmp_path / "landings.n.csv").unlink()
+    with pytest.raises(fa.InputError, match=r"no catch.*over: catage.csv, spring.*'Cat age.csv'"):
+        fa.read_stock(tmp_path, columns={"Cat age.csv": "catch"})
+    with pytest.raises(fa.InputError, match="names 'catage.tsv', which the data do not have"):
+        fa.read_stock(tmp_path / "catage.csv", columns={"catage.tsv": "catch"})
+
+
+@pytest.mark.parametrize(
+    ("text", "lacking"),
+    [
+        ("0,1,2\n1.204,0.6,0.4\n1.204,0.6,0.4\n", "years"),
+        ("0,1,2\n1.3,0.6,0.4\n1.3,0.6,0.4\n", "years"),
+        ("X1,X2,X3\n1510,900,400\n1620,850,380\n1999,990,350\n", "years"),
+        ('"","1","2"\n"1",510,900\n"2",620,850\n', "years"),
+        ("2020,2021,2022\n0.6,0.6,0.6\n0.4,0.4,0.4\n", "ages"),
+    ],
+)
+def test_a_wide_table_without_its_row_labels(tmp_path, text, lacking):
+    (tmp_path / "natmort.csv").write_text(text)
+    with pytest.raises(fa.InputError, match=f"natmort.csv has .* no column of {lacking}"):
+        fa.read_stock(tmp_path)
+
+
+def test_a_number_may_stand_in_the_corner(tmp_path):
+    for slot, frame in slots().items():
+        frame.to_csv(tmp_path / f"{slot}.csv", index_label="0")
+    assert_is_the_stock(tmp_path)
