@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fishassim.errors import InputError, listed
+from fishassim.io.stocks.age_groups import format_group
 from fishassim.io.stocks.future_biology import beyond_the_fit, rows_in
 from fishassim.io.stocks.landings import mean_catch_weight, with_total_catch
 from fishassim.io.stocks.stock import BIOLOGY, OF_THE_CATCH, Fishery, Stock, Survey
@@ -176,6 +177,8 @@ def _fishery(key: str, fleets: Mapping[str, FleetTables], frame: "_Frame") -> Fi
     if key == SUM:
         sum_of = sum_of or tuple(k for k, f in fleets.items() if k != SUM and not f.sum_of)
     catch, name = tables["catch"], _fleet_name(key)
+    if sum_of and (idle := [role.replace("_", " ") for role in tables if role != "catch"]):
+        frame.notes.append(f"'{name}' takes its fleets' tables: its {listed(idle)} was not used.")
     own = {
         role: frame.biology(role, table, name, catch)
         for role, table in tables.items()
@@ -263,6 +266,12 @@ class _Frame:
             where = listed(sorted({table.years[row] for row in holes[:, 0]}))
             self.notes.append(
                 f"{len(holes)} missing values of {label} ({where}) are filled from nearby years."
+            )
+        unknown = np.isnan(table.values[np.isin(table.years, self.years)]).all(axis=0)
+        if of_catch and unknown.any():
+            self.notes.append(
+                f"{table.origin}: {label} has no value in any year at age"
+                f" {format_group(np.array(table.ages)[unknown])}, and is taken as 0 there."
             )
         if not of_catch and self.years[-1] > table.years[-1]:
             self.notes.append(

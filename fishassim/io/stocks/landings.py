@@ -7,6 +7,8 @@ from fishassim.errors import InputError
 from fishassim.io.stocks.table import Table, span
 
 PARTS = ("landed_numbers", "discard_numbers")
+# Published tables are rounded, so the parts may miss the whole by this share of it.
+_ROUNDING = 0.05
 
 
 def with_total_catch(tables: dict[str, Table], notes: list[str]) -> dict[str, Table]:
@@ -32,11 +34,17 @@ def with_total_catch(tables: dict[str, Table], notes: list[str]) -> dict[str, Ta
             notes.append(f"{discarded.origin}: {unknown} missing discards are taken as zero.")
         whole = whole._replace(values=whole.values + np.nan_to_num(discarded.values))
         tables["catch"] = whole
-    if "landed_fraction" in tables:
+    caught = np.where(whole.values > 0, whole.values, np.nan)
+    share = part.values / caught
+    if landed and discarded:
+        gaps = share + discarded.values / caught - 1
+        _note_gaps(discarded, gaps, "the catch less the landings", notes)
+    if given := tables.get("landed_fraction"):
+        if (given.years, given.ages) == (whole.years, whole.ages):
+            gaps = given.values - (share if landed else 1 - share)
+            _note_gaps(part, gaps, "the landed fraction", notes)
         return tables
-    share = part.values / np.where(whole.values > 0, whole.values, np.nan)
-    # Published tables are rounded, so a part may pass the whole by a little.
-    for row, column in np.argwhere(share > 1.05)[:1]:
+    for row, column in np.argwhere(share > 1 + _ROUNDING)[:1]:
         raise InputError(
             f"{part.place(row)}: {part.values[row, column]:g} at age {part.ages[column]} is more"
             f" than the whole catch, {whole.values[row, column]:g}. Correct one of them."
@@ -44,6 +52,17 @@ def with_total_catch(tables: dict[str, Table], notes: list[str]) -> dict[str, Ta
     share = np.minimum(share, 1.0) if landed else np.maximum(1 - share, 0.0)
     share = np.where(whole.values == 0, 1.0, share)
     return tables | {"landed_fraction": part._replace(values=share)}
+
+
+def _note_gaps(unused: Table, gaps: NDArray, preferred: str, notes: list[str]) -> None:
+    """Say where a table that adds nothing contradicts the others. `gaps` are shares of catch."""
+    cells = np.argwhere(np.abs(gaps) > _ROUNDING)
+    if len(cells):
+        row, column = cells[0]
+        notes.append(
+            f"{unused.place(row)}: {len(cells)} value(s) disagree with {preferred}, first at age"
+            f" {unused.ages[column]} in {unused.years[row]}. The forecast follows {preferred}."
+        )
 
 
 def mean_catch_weight(given: dict[str, NDArray], notes: list[str]) -> dict[str, NDArray]:

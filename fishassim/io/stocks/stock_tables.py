@@ -100,6 +100,13 @@ def _from_entries(
         raise InputError(
             f"{name}: some catches have a fleet and some have none. Name all, or none."
         )
+    strays = {(e.quantity, e.fleet) for e in entries if e.quantity in OF_A_FLEET and e.fleet}
+    notes += [
+        f"The {quantity.replace('_', ' ')} of '{fleet}' is taken as common to all fleets, since no"
+        f" catch has that name. {suggest(fleet, sorted(fleets))}"
+        for quantity, fleet in sorted(strays)
+        if fleets and fleet not in fleets
+    ]
     groups: dict[tuple[str, str], list[Entry]] = {}
     for entry in entries:
         own = entry.quantity in OF_A_FLEET and entry.fleet in fleets
