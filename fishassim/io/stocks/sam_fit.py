@@ -281,9 +281,9 @@ class _Data:
         values = np.where((values >= 0) & (values < 1e100), values, np.nan)
         labels = next(iter(item.attribute("dimnames").items), NULL).strings
         first = int(labels[0]) if labels else self.years.start
-        rows = np.arange(len(values))
         # SAM's fit takes rows by their place, and its forecast takes later ones by their names.
-        later = rows[first + rows > self.years[-1]]
+        fitted = range(len(values))[: max(self.years.stop - first, 0)]
+        later = range(len(fitted), len(values))
         named = {int(name): row for row, name in enumerate(labels) if name.isdecimal()}
         named = {year: row for year, row in named.items() if year > self.years[-1] and row in later}
         if len(named) < len(later):
@@ -291,7 +291,7 @@ class _Data:
                 f"{origin}: {len(later) - len(named)} row(s) after {self.years[-1]} are not named"
                 " for a later year each, and were not used."
             )
-        by_year = {first + row: row for row in rows if row not in later} | named
+        by_year = {first + row: row for row in fitted} | named
         years = _range(np.array(list(by_year)), "years", origin)
         placed = np.full((len(years), *values.shape[1:]), np.nan)
         placed[np.array(list(by_year)) - years.start] = values[list(by_year.values())]
