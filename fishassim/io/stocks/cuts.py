@@ -41,7 +41,7 @@ def in_years(stock: Stock, years: list[int]) -> Stock:
         return table[kept]
 
     tags, notes = stock.tags, stock.notes
-    if not kept[-1] and any(part.future_biology for part in (stock, *stock.catch_fleets)):
+    if not kept[-1] and (stock.future_biology or any(f.future_biology for f in stock.fisheries)):
         notes += (f"The years are cut at {years[-1]}, so a forecast uses no later biology.",)
     if tags is not None:
         tags = tags[(tags[:, 0] >= years[0]) & ((tags[:, 1] <= years[-1]) | kept[-1])]
@@ -97,8 +97,11 @@ def at_ages(stock: Stock, ages: list[int], fold: bool) -> Stock:
     kept, older = np.isin(stock.ages, ages), stock.ages >= ages[-1]
     fold = fold and older.sum() > 1
     caught = np.nan_to_num(stock.catch[:, older])
-    latest = caught[caught.any(axis=1)][-1:] if caught.any() else np.eye(1, older.sum())
-    caught[~caught.any(axis=1), 0] = 1.0
+    if len(fished := np.flatnonzero(caught.any(axis=1))):
+        # A year without catch, as the last often is, takes the numbers of the nearest with some.
+        caught = caught[fished[np.abs(np.arange(len(caught))[:, None] - fished).argmin(axis=1)]]
+    else:
+        caught[:, 0] = 1.0
 
     def columns(table: NDArray, numbers: NDArray = caught) -> NDArray:
         cut = table[:, kept].copy()
@@ -108,7 +111,7 @@ def at_ages(stock: Stock, ages: list[int], fold: bool) -> Stock:
         return cut
 
     def future(tables: dict[str, NDArray]) -> dict[str, NDArray]:
-        return _each(tables, lambda table: columns(table, latest))
+        return _each(tables, lambda table: columns(table, caught[-1:]))
 
     whole = Fishery("catch", tuple(stock.ages.tolist()), stock.catch)
     notes = [

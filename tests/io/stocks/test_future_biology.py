@@ -82,3 +82,9 @@ def test_cuts():
     np.testing.assert_array_equal(folded[1:, :-1], LATER[:, 1:4])
     np.testing.assert_allclose(folded[1:, -1], np.average(LATER[:, 4:], 1, STOCK.catch[-1, 4:]))
     assert np.isnan(folded[0]).all()
+
+
+def test_a_plus_group_in_a_year_without_catch_is_averaged_by_the_last_catch():
+    folded = prepare("assess", read(29), {"ages": "1-4"}).data.biology["stock_weight"][-1, -1]
+    by_hand = np.average(STOCK.biology["stock_weight"][-1, 3:], weights=STOCK.catch[-2, 3:])
+    assert folded == pytest.approx(by_hand)
