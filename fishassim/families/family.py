@@ -7,6 +7,11 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from fishassim.errors import InputError
 from fishassim.families.request import AnyRequest, Data
+from fishassim.io.screening.parameters import fixed_cv_slips
+from fishassim.io.screening.slips import Slip
+from fishassim.io.screening.stocks import stock_slips
+from fishassim.io.screening.tables import fishery_slips
+from fishassim.io.stocks.stock import Stock
 from fishassim.settings.schema import Parametric
 
 if TYPE_CHECKING:
@@ -64,6 +69,12 @@ class Family(abc.ABC):
     def arranged(self, data: Data, settings: Parametric) -> Data:
         """The data as these settings cut or order them. The run folder stores the result."""
         return data
+
+    def slips(self, data: Data, settings: Parametric) -> list[Slip]:
+        """The values that no fishery could have recorded, among the arranged data that it uses."""
+        if isinstance(data, Stock):
+            return stock_slips(data, modelled=getattr(settings, "biology", ()))
+        return fishery_slips(data, fishing=True) + fixed_cv_slips(settings.priors)
 
     def upgraded(self, settings: Settings, format_version: int) -> Settings:
         """A stored run's settings, so written that they still give the model that was fitted."""

@@ -1,6 +1,7 @@
 """The table of families."""
 
 import dataclasses
+import logging
 
 from fishassim import runtime
 from fishassim.errors import InputError, suggest
@@ -42,6 +43,9 @@ def default_model(command: str, data: Data, given: Settings) -> str:
 
 
 def build_case(request: AnyRequest) -> Case:
+    faults, warnings = request.doubts
+    for fault in faults:  # At once, since the fit may be long, or find nothing that suits a slip.
+        logging.getLogger(__name__).warning(fault)
     runtime.start()
     case = family_of(request.command, request.settings.model).case(request)
     for setting in ("estimator", "backbone"):
@@ -51,4 +55,8 @@ def build_case(request: AnyRequest) -> Case:
         for name, reason in (request.settings.idle() | case.idle).items()
         if name in request.given
     ]
-    return dataclasses.replace(case, warnings=ignored + case.warnings)
+    return dataclasses.replace(
+        case,
+        warnings=[*warnings, *ignored, *case.warnings],
+        review=lambda point: [*faults, *case.review(point)],
+    )

@@ -62,7 +62,7 @@ def observe(request: AnyRequest, seed: int) -> Fit:
             f"The run failed: {estimate.message}. Check the parameters, or use another estimator."
         )
     trust = case.judge(estimate)
-    faults, warnings = faults + trust.faults, warnings + trust.warnings
+    faults, warnings = [*request.doubts.faults, *faults, *trust.faults], warnings + trust.warnings
     rows = [
         [name, value, *[np.nan] * 5]
         for name, value in zip(parameters.names, parameters.fixed, strict=True)

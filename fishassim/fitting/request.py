@@ -10,6 +10,7 @@ from fishassim.families.request import AnyRequest, Request
 from fishassim.families.table import default_model, family_of, schema_for
 from fishassim.io import datasets
 from fishassim.io.runs.run_folder import Record
+from fishassim.io.screening.slips import judged
 from fishassim.io.stocks.stock import Stock
 from fishassim.io.stocks.stock_tables import read_with_gaps
 from fishassim.io.tables.reader import read_table
@@ -40,6 +41,7 @@ def prepare(
     given = merged(*(with_priors_gathered(merged(layer)) for layer in layers))
     reading = {key: given.pop(key) for key in Reading.model_fields if key in given}
     options = validated(Reading, reading).model_dump(exclude_none=True)
+    confirmed = options.pop("confirmed", [])
     data = _load(command, source, options, _names_in(given.get("covariates")))
     model = given["model"] if "model" in given else default_model(command, data, given)
     family = family_of(command, model)
@@ -52,7 +54,9 @@ def prepare(
     if isinstance(checked, Sampling) and checked.max_draws is None:
         # A number of draws that the user chose is kept to.
         checked.max_draws = checked.draws * (1 if "draws" in settings else 4)
-    return Request(command, data, checked, reading, frozenset([*given, *table_in(given, "priors")]))
+    doubts = judged(family.slips(data, checked), confirmed)
+    named = frozenset([*given, *table_in(given, "priors")])
+    return Request(command, data, checked, reading, named, doubts)
 
 
 def with_priors_gathered(layer: dict[str, object]) -> dict[str, object]:

@@ -32,6 +32,7 @@ class Reading(Strict):
     columns: dict[str, str] | None = None
     stock: Label | None = None
     fit: str | None = None
+    confirmed: list[str] | None = Field(default=None, max_length=LIMITS["columns"])
 
 
 class Parametric(Strict):

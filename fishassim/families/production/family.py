@@ -8,6 +8,9 @@ from fishassim.families.family import Family, Settings
 from fishassim.families.production import span
 from fishassim.families.production.settings import PRESSURE, PRODUCTION_MODELS, Production, Spict
 from fishassim.families.request import AnyRequest, Data
+from fishassim.io.screening.parameters import fixed_cv_slips
+from fishassim.io.screening.slips import Slip
+from fishassim.io.screening.tables import fishery_slips
 from fishassim.io.tables.series import CatchSeries
 from fishassim.settings.forecast import ForecastSettings
 from fishassim.settings.layers import merged, table_in
@@ -38,6 +41,11 @@ class ProductionFamily(Family):
         if isinstance(settings, Spict):
             return span.for_the_grid(span.in_whole_years(data), settings.spin_up)
         return span.from_first_catch(span.in_whole_years(data))
+
+    def slips(self, data: Data, settings: Parametric) -> list[Slip]:
+        assert isinstance(data, CatchSeries)
+        slips = fishery_slips(data, fishing="effort" in data.columns and not data.indices)
+        return slips + fixed_cv_slips(settings.priors)
 
     def upgraded(self, settings: Settings, format_version: int) -> Settings:
         """Format 1 started the stock at K, and sampled by NUTS.

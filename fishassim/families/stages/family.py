@@ -11,7 +11,9 @@ from fishassim.families.family import Alternatives, Family, Settings
 from fishassim.families.request import AnyRequest, Data
 from fishassim.families.stages.alternatives import alternatives
 from fishassim.families.stages.choice import choose
+from fishassim.families.stages.screening import slips
 from fishassim.families.stages.settings import CalibrateStages, ObserveStages, Stages
+from fishassim.io.screening.slips import Slip
 from fishassim.io.tables.classes import life_order
 from fishassim.io.tables.series import CatchSeries
 from fishassim.settings.layers import merged, table_in, validated
@@ -73,6 +75,10 @@ class StageFamily(Family):
         return (
             data if f"p_{wanted[-1]}" in data.columns else dataclasses.replace(data, classes=wanted)
         )
+
+    def slips(self, data: Data, settings: Parametric) -> list[Slip]:
+        assert isinstance(data, CatchSeries) and isinstance(settings, Stages)
+        return super().slips(data, settings) + slips(data, settings)
 
     def case(self, request: AnyRequest) -> Case:
         from fishassim.families.stages.case import stage_case

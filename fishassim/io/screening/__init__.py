@@ -1,0 +1,1 @@
+"""Looking over the inputs, before a fit, for values that no fishery could have recorded."""
