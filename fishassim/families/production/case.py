@@ -143,6 +143,7 @@ def _by_year(data: CatchSeries, samples: dict[str, NDArray], warnings: list[str]
             " year: a catch's total, and an index's mean as at the year's start. model=spict uses"
             " their times."
         )
+        warnings += data.part_years()
     return tables
 
 

@@ -14,8 +14,11 @@ def in_whole_years(data: CatchSeries) -> CatchSeries:
     if data.years.dtype.kind == "f":
         times = data.years.tolist()
         timed = {key: dict(zip(times, v.tolist(), strict=True)) for key, v in data.columns.items()}
-        years, columns, within = by_year(timed, data.name)
-        data = dataclasses.replace(data, years=years, columns=columns, within_year=within)
+        notes = list(data.notes)
+        years, columns, within = by_year(timed, data.name, notes)
+        data = dataclasses.replace(
+            data, years=years, columns=columns, within_year=within, notes=tuple(notes)
+        )
     catch = data.samples("catch")
     if not len(catch):
         raise InputError(f"{data.name} has no catch in any year. Check that column.")

@@ -6,24 +6,28 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from fishassim.errors import InputError
+from fishassim.errors import InputError, listed
+from fishassim.io.tables.intervals import SLACK as SLACK
+from fishassim.io.tables.intervals import catch_intervals, intervals_note
 from fishassim.limits import within_limit
 
 Timed = Mapping[str, Mapping[float, float]]
-# Times that are written with three decimals, such as months, are this far from exact.
-SLACK = 2e-3
 
 
-def by_year(series: Timed, origin: str) -> tuple[NDArray, dict[str, NDArray], dict[str, NDArray]]:
+def by_year(
+    series: Timed, origin: str, notes: list[str] | None = None
+) -> tuple[NDArray, dict[str, NDArray], dict[str, NDArray]]:
     """The years, a column for each series, and a `CatchSeries`' `within_year`.
 
     A year has a catch only if its intervals add up to one year. An index has its mean.
+    `notes` gains what was assumed or left out.
     """
+    notes = [] if notes is None else notes
     within = {
         key: samples
         for key in series
         if key == "catch" or key.startswith("index_")
-        if ((samples := _samples(series, key))[:, :2] % 1).any() or (samples[:, 1] > 1).any()
+        if ((samples := _samples(series, key, notes))[:, :2] % 1).any() or (samples[:, 1] > 1).any()
     }
     times = [time for values in series.values() for time in values]
     first, last = math.floor(min(times)), math.floor(max(times))
@@ -31,6 +35,7 @@ def by_year(series: Timed, origin: str) -> tuple[NDArray, dict[str, NDArray], di
         last = max(last, math.ceil(within["catch"][-1, :2].sum() - SLACK) - 1)
     within_limit("years", last - first + 1, f"{origin}, {first} to {last}")
     years, columns = np.arange(first, last + 1), {}
+    partial: dict[str, NDArray] = {}
     for key, values in series.items():
         given = np.array([pair for pair in values.items() if not math.isnan(pair[1])]).reshape(
             -1, 2
@@ -47,10 +52,23 @@ def by_year(series: Timed, origin: str) -> tuple[NDArray, dict[str, NDArray], di
             rows = (within[key][:, 0] // 1).astype(int) - first
             covered = np.bincount(rows, within[key][:, 1], len(years))
             columns[key] = np.where(np.abs(covered - 1) < 12 * SLACK, totals, np.nan)
+        elif added and ((counts > 0) & ~whole).any():
+            partial[key] = years[(counts > 0) & ~whole]
+    if partial:
+        short = np.unique(np.concatenate(list(partial.values())))
+        notes.append(part_year_note(short, listed(list(partial))))
     return years, {k: v for k, v in columns.items() if not k.startswith("interval_")}, within
 
 
-def _samples(series: Timed, key: str) -> NDArray:
+def part_year_note(years: NDArray, what: str) -> str:
+    return (
+        f"The rows for {listed(years.tolist())} cover only part of the year, for {what}. A part of"
+        " a year cannot be used yet: those values are left out and count as missing, so they do"
+        " not update the stock. Give the remaining rows, with 0 where nothing was fished."
+    )
+
+
+def _samples(series: Timed, key: str, notes: list[str]) -> NDArray:
     times = sorted(time for time, value in series[key].items() if not math.isnan(value))
     details = [series.get(f"{kind}_{key}", {}) for kind in ("interval", "cv", "stdevfac")]
     rows = [
@@ -60,9 +78,10 @@ def _samples(series: Timed, key: str) -> NDArray:
     if key != "catch":
         samples[:, 1] = 0.0
         return samples
-    # As in SPiCT, an interval that is not given is the smallest gap between the catches' times.
-    gap = np.diff(sorted(series[key])).min(initial=1.0).round(9)
-    samples[:, 1] = np.where(np.isnan(samples[:, 1]), gap, samples[:, 1])
+    if (unknown := np.isnan(samples[:, 1])).any():
+        lengths = catch_intervals(samples[:, 0], samples[:, 2], np.array(sorted(series[key])))
+        samples[unknown, 1] = lengths[unknown]
+        notes += intervals_note(samples[:, 0], samples[:, 1], unknown)
     overlapping = samples[:-1, :2].sum(axis=1) > samples[1:, 0] + SLACK
     for time, interval in samples[
         np.append(overlapping, False)[: len(times)] | (samples[:, 1] == 0), :2

@@ -129,7 +129,7 @@ def _series(
     within: dict[str, NDArray] = {}
     yearly = any(role.kind in ("index", *DETAILS) for role in entries)
     if yearly or any(table.find("year") for table in tables):
-        years, columns, within = by_year(timed, origin)
+        years, columns, within = by_year(timed, origin, notes)
         listed_years = {time // 1 for time in times}
         if absent := [year for year in years.tolist() if year not in listed_years]:
             notes.append(f"The table has no row for {listed(absent)}; they count as missing.")

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from fishassim.io.tables.by_year import part_year_note
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -87,8 +89,20 @@ class CatchSeries:
             self,
             columns={name: values for name, values in self.columns.items() if name not in errors},
             within_year={},
-            notes=(*self.notes, f"This model does not use {', '.join(unused)}."),
+            notes=(
+                *self.notes,
+                f"This model does not use {', '.join(unused)}.",
+                *self.part_years(),
+            ),
         )
+
+    def part_years(self) -> list[str]:
+        """A note of the catches that a yearly model loses, since they do not fill their year."""
+        if "catch" not in self.within_year:
+            return []
+        begun = np.isin(self.years, self.within_year["catch"][:, 0] // 1)
+        years = self.years[begun & np.isnan(self.total_catch)]
+        return [part_year_note(years, "catch")] if len(years) else []
 
     def between(self, first: float, last: float) -> "CatchSeries":
         """The years from `first` to `last`, both included."""

@@ -259,6 +259,7 @@ def test_only_what_the_model_uses_is_screened(tmp_path):
     assert outcome("calibrate", in_per_cent, {"f_multiplier": 0.01}) == (None, [])
 
 
+@pytest.mark.long
 def test_a_fit_of_a_slip_is_not_trusted_until_it_is_confirmed(caplog):
     table = schaefer_table(0)
     table.loc[29, "catch"] *= 1000  # The last catch follows the last index, so no misfit shows it.
