@@ -12,6 +12,7 @@ from fishassim.io.screening.parameters import fixed_cv_slips
 from fishassim.io.screening.slips import Slip
 from fishassim.io.screening.tables import fishery_slips
 from fishassim.io.tables.series import CatchSeries
+from fishassim.io.tables.totals import as_one_catch
 from fishassim.settings.forecast import ForecastSettings
 from fishassim.settings.layers import merged, table_in
 from fishassim.settings.schema import Parametric
@@ -38,6 +39,7 @@ class ProductionFamily(Family):
 
     def arranged(self, data: Data, settings: Parametric) -> Data:
         assert isinstance(data, CatchSeries)
+        data = as_one_catch(data)
         if isinstance(settings, Spict):
             return span.for_the_grid(span.in_whole_years(data), settings.spin_up)
         return span.from_first_catch(span.in_whole_years(data))

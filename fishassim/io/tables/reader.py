@@ -20,6 +20,7 @@ from fishassim.io.tables.rows import data_rows, find_decimal
 from fishassim.io.tables.series import BY_CLASS, CatchSeries
 from fishassim.io.tables.sources import read_tables
 from fishassim.io.tables.table import Table
+from fishassim.io.tables.totals import gap_notes, total_notes
 from fishassim.limits import within_limit
 
 __all__ = ["Entries", "data_rows", "find_decimal", "read_table"]
@@ -139,8 +140,8 @@ def _series(
         columns = {k: np.array([v.get(time, np.nan) for time in times]) for k, v in timed.items()}
     series = CatchSeries(name, years, _classes(origin, columns), columns, within_year=within)
     caught = [time for key, values in timed.items() if key.startswith("catch") for time in values]
-    gaps = [] if "catch" in within else _gap_notes(series, caught)
-    return dataclasses.replace(series, notes=(*notes, *_total_notes(series), *gaps))
+    gaps = [] if "catch" in within else gap_notes(series, caught)
+    return dataclasses.replace(series, notes=(*notes, *total_notes(series), *gaps))
 
 
 def _unit(tables: list[Table]) -> str:
@@ -171,23 +172,3 @@ def _classes(origin: str, columns: dict[str, NDArray]) -> tuple[str, ...]:
     if labels["f"] and "effort" in columns:
         raise InputError(f"{origin} has both effort and f_ columns. Keep the one that you trust.")
     return tuple(classes)
-
-
-def _gap_notes(series: CatchSeries, rows: list[float]) -> list[str]:
-    """A blank catch may be a slip, or a spreadsheet's error cell, which reads as blank."""
-    blank = series.years[np.isnan(series.total_catch) & np.isin(series.years, rows)]
-    return (
-        [f"Catch is missing, wholly or in part, in {listed(blank.tolist())}."] if len(blank) else []
-    )
-
-
-def _total_notes(series: CatchSeries) -> list[str]:
-    if "catch" not in series.columns or series.by_class("catch") is None:
-        return []
-    differing = ~np.isclose(series.columns["catch"], series.total_catch, rtol=1e-3, equal_nan=True)
-    if not differing.any():
-        return []
-    return [
-        f"'catch' is not the sum over classes in {listed(series.years[differing].tolist())}; the"
-        " classes are used."
-    ]
