@@ -2,6 +2,7 @@
 
 from fishassim.families.estimators import ESTIMATORS
 from fishassim.families.stages.choice import Choice
+from fishassim.families.stages.indices import index_assumption
 from fishassim.families.stages.settings import Stages
 from fishassim.io.tables.series import CatchSeries
 
@@ -82,7 +83,7 @@ def stage_assumptions(
             " reported is its average level."
         )
     if data.indices:
-        words.append("Each index is proportional to its classes' stock at the start of the year.")
+        words.append(index_assumption(data, settings))
     if not hasattr(settings, "backbone"):
         origin = (
             "the agency's estimate"
@@ -123,6 +124,8 @@ def idle_settings(data: CatchSeries, settings: Stages, priors: dict[str, str]) -
     idle = {}
     if data.by_class("m") is not None:
         idle["shared_mortality"] = "the table gives M"
+    if not data.indices:
+        idle["classes_in_index_names"] = "no index is used"
     weighed = data.by_class("weight") is not None or settings.catch_in == "weight"
     if not weighed and (settings.recruitment == "constant" or "recruitment_sd" not in priors):
         idle["maturity"] = "there are no weights for a spawning biomass, and no curve"

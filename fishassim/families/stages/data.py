@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fishassim.errors import InputError, listed, suggest
+from fishassim.errors import InputError, listed
 from fishassim.families.estimators import ESTIMATORS
 from fishassim.families.stages.choice import structure_of
 from fishassim.families.stages.settings import Stages
@@ -115,25 +115,3 @@ def check_by_class_data(data: CatchSeries) -> None:
             f"A class's catch is missing or zero in {listed(years.tolist())}. The by-class observer"
             f" needs each class's catch in every year. {cure}"
         )
-
-
-def index_rows(data: CatchSeries, settings: Stages) -> NDArray:
-    """For each index, 1 on the classes that it counts: those set, its namesake, or all."""
-    classes = settings.labels
-    for name, labels in settings.index_classes.items():
-        if name not in data.indices:
-            raise InputError(
-                f"Setting 'index_classes': there is no index '{name}'."
-                f" {suggest(name, data.indices)}"
-            )
-        for label in set(labels) - set(classes):
-            raise InputError(
-                f"Setting 'index_classes': there is no class '{label}'. {suggest(label, classes)}"
-            )
-    counted = [
-        settings.index_classes.get(name) or ([name] if name in classes else classes)
-        for name in data.indices
-    ]
-    return np.array([np.isin(classes, labels) for labels in counted], float).reshape(
-        -1, len(classes)
-    )

@@ -56,7 +56,12 @@ class StageFamily(Family):
         return defaults | _VARYING_SAMPLER | ({} if "draws" in given else _VARYING_DRAWS)
 
     def upgraded(self, settings: Settings, format_version: int) -> Settings:
-        """Format 1 knew only constant maturation."""
+        """Format 1 knew only constant maturation.
+
+        Up to format 2, an index counted one class only if that was its whole name.
+        """
+        if format_version <= 2:
+            settings = {**settings, "classes_in_index_names": False}
         calibrated = format_version == 1 and "backbone" in settings
         return {**settings, "maturation": "constant"} if calibrated else settings
 

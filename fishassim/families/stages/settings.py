@@ -33,6 +33,7 @@ class Stages(Parametric):
     maturity: list[Share] | None = None
     shared_mortality: bool | None = None
     index_classes: dict[str, list[Label]] = {}
+    classes_in_index_names: bool = True
     recruitment: Curve | Callable[..., object] = "constant"
     recruitment_noise: Literal["normal", "lognormal"] | None = None
 

@@ -12,6 +12,9 @@ _STAGES = (
     "old large",
 )
 _RANKS = {word: rank for rank, words in enumerate(_STAGES) for word in words.split()}
+# In the name of an index, old and large may as well be the survey or its vessel.
+_STAGE_WORDS = _RANKS.keys() - {"small", "medium", "old", "large"}
+_STAGE_WORDS |= {"prerecruit", "postrecruit", "recruitment", "yoy"}
 
 
 def ages_of(classes: Iterable[str]) -> list[int] | None:
@@ -22,6 +25,34 @@ def ages_of(classes: Iterable[str]) -> list[int] | None:
 
 def is_life_stage(label: str) -> bool:
     return ages_of([label]) is not None or label.removesuffix("s") in _RANKS
+
+
+def _words(text: str) -> list[str]:
+    """Without plurals, and with an age as its number, however it is written."""
+    text = re.sub(r"(?<![a-z\d])(?:age_?|a)?(\d{1,3})_?(?:\+|plus)?(?![a-z\d])", r"\1_", text)
+    return [word.removesuffix("s") for word in re.split(r"[_.\s]+", text) if word]
+
+
+def named_classes(name: str, classes: Sequence[str]) -> list[str]:
+    """The classes whose labels are whole words of a name, as `adult` is of `trawl_adults`.
+
+    A number, or a single letter, counts only at the end: `q_1_trawl` names no age.
+    """
+    rest, found = f" {' '.join(_words(name))} ", set()
+    for label in sorted(classes, key=len, reverse=True):  # sub_adult is no adult.
+        words = " ".join(_words(label))
+        weak = words.isdigit() or len(words) < 2
+        if words and (rest.endswith(f" {words} ") if weak else f" {words} " in rest):
+            rest = rest.replace(f" {words} ", " | ")
+            found.add(label)
+    return [label for label in classes if label in found]
+
+
+def stage_words(name: str) -> list[str]:
+    """The words of a name that speak of a life stage, such as `recruit` or `age1`."""
+    words = [word.removesuffix("s") for word in re.split(r"[-_.\s]+", name)]
+    ages = re.findall(r"(?<![a-z])age_?\d+", name)
+    return [word for word in words if word in _STAGE_WORDS] + ages
 
 
 def life_order(classes: Sequence[str]) -> list[str] | None:

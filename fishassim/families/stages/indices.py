@@ -1,0 +1,80 @@
+"""Which classes each index of a stage model counts. It loads without JAX."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fishassim.errors import InputError, listed, suggest
+from fishassim.families.stages.settings import Stages
+from fishassim.io.tables.classes import named_classes, stage_words
+from fishassim.io.tables.series import CatchSeries
+
+
+def counted_classes(data: CatchSeries, settings: Stages) -> dict[str, list[str]]:
+    """For each index: the classes that are set, or those that its name holds, or all."""
+    classes = settings.labels
+    for name, labels in settings.index_classes.items():
+        if name not in data.indices:
+            raise InputError(
+                f"Setting 'index_classes': there is no index '{name}'."
+                f" {suggest(name, data.indices)}"
+            )
+        for label in set(labels) - set(classes):
+            raise InputError(
+                f"Setting 'index_classes': there is no class '{label}'. {suggest(label, classes)}"
+            )
+    return {
+        name: settings.index_classes.get(name) or _by_name(name, data, settings) or classes
+        for name in data.indices
+    }
+
+
+def _by_name(name: str, data: CatchSeries, settings: Stages) -> list[str]:
+    if name in settings.labels:
+        return [name]
+    if not settings.classes_in_index_names:
+        return []
+    # A lone index_survey_1 is a first survey. With index_survey_2 beside it, they are ages.
+    stem = _stem(name)
+    if stem and sum(_stem(other) == stem for other in data.indices) < 2:
+        return []
+    return named_classes(name, settings.labels)
+
+
+def _stem(name: str) -> str:
+    """What stands before a bare number at the end of a name, if there is one."""
+    stem, _, last = name.rpartition("_")
+    return stem if last.isdigit() and stem.rpartition("_")[2] != "age" else ""
+
+
+def index_rows(data: CatchSeries, settings: Stages) -> NDArray:
+    """For each index, 1 on the classes that it counts."""
+    rows = [np.isin(settings.labels, own) for own in counted_classes(data, settings).values()]
+    return np.array(rows, float).reshape(-1, len(settings.labels))
+
+
+def index_assumption(data: CatchSeries, settings: Stages) -> str:
+    counts = [
+        f"'{name}' counts {'all classes' if own == settings.labels else ' and '.join(own)}"
+        for name, own in counted_classes(data, settings).items()
+    ]
+    return (
+        "Each index is proportional to its classes' stock at the start of the year:"
+        f" {'; '.join(counts)}."
+    )
+
+
+def index_warnings(data: CatchSeries, settings: Stages) -> list[str]:
+    """Names that leave a doubt: a number that may be a class, or a stage that the table lacks."""
+    doubtful = [
+        f"'{name}' counts {'all classes' if own == settings.labels else listed(own)}"
+        for name, own in counted_classes(data, settings).items()
+        if name not in settings.index_classes and name not in settings.labels
+        if (_stem(name) and named_classes(name, settings.labels))
+        or (stage_words(name) and own == settings.labels and len(own) > 1)
+    ]
+    if not doubtful:
+        return []
+    return [
+        f"It is unclear from their names which classes some indices count. Here {listed(doubtful)}."
+        " Set index_classes to confirm or change that."
+    ]
