@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fishassim.errors import InputError, listed, suggest
+from fishassim.io.tables.classes import named_classes, stage_words
 from fishassim.io.tables.series import CatchSeries
 
 TIME, INTERVAL, VALUE, CV, FACTOR = range(5)
@@ -35,13 +36,28 @@ def index_samples(data: CatchSeries, warnings: list[str]) -> dict[str, NDArray]:
             f"The index '{name}' has fewer than 3 positive values. Add more, or remove it, as by"
             " giving its column the role unused in `columns`."
         )
-    warnings += _duplicates(found)
+    warnings += _duplicates(found) + _of_stages(data)
     others = ("f_", "m_", "p_", "weight_", "reference_", "covariate_")
     if idle := [name for name in data.columns if name.startswith(others)]:
         warnings.append(f"A production model does not use {listed(idle)}.")
     if data.by_class("catch") is not None:
         warnings.append(f"The catches of {listed(data.classes)} are added up.")
     return found
+
+
+def _of_stages(data: CatchSeries) -> list[str]:
+    """An index of adults alone is usual here. One of recruits, or one for each stage, is not."""
+    stages = {name: stage_words(name) or named_classes(name, data.classes) for name in data.indices}
+    found = {word for words in stages.values() for word in words}
+    if not found - {"adult", "mature", "spawner", "postrecruit"}:
+        return []
+    names = [f"'{name}'" for name, words in stages.items() if words]
+    return [
+        f"The stage structure was dropped. By their names, {listed(names)} count single stages, but"
+        " a production model takes each as an index of its one biomass, so the stock's level may"
+        " be far out. Stages cannot yet be fitted to catch and surveys alone: give effort or F for"
+        " model=stages, or keep only indices of the fishable stock."
+    ]
 
 
 def _duplicates(found: dict[str, NDArray]) -> list[str]:

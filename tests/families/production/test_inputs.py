@@ -22,3 +22,18 @@ def test_the_total_catch_is_used_where_there_is_one(model):
         "The total catch is used, and not the catches of 5, 6, which are added up only in 2000.",
         "'catch' is not the sum over classes in 2010; the total is used.",
     )
+
+
+@pytest.mark.parametrize(
+    ("names", "warned"),
+    [
+        (["index_recruits", "index_postrecruits"], True),
+        (["index_trawl_immature", "index_trawl_mature"], True),
+        (["index_ibts_age1"], True),
+        (["index_adults", "index_old_survey", "index_2"], False),
+    ],
+)
+def test_indices_by_stage_are_not_pooled_in_silence(names, warned):
+    indices = {name: schaefer_table(seed).index_a for seed, name in enumerate(names)}
+    case = build_case(prepare("calibrate", TABLE[["year", "catch"]].assign(**indices)))
+    assert any("stage structure was dropped" in warning for warning in case.warnings) == warned
