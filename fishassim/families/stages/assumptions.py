@@ -61,6 +61,8 @@ def stage_assumptions(
         words.append(
             "The stock is in weight and has no growth: a fish keeps its weight as it ages."
         )
+    if settings.maturity and settings.catch_in == "numbers" and data.by_class("weight") is None:
+        words.append("There are no weights, so the spawning stock is the number of mature fish.")
     if "recruitment_sd" in priors:
         curve = settings.recruitment
         about = (
@@ -126,9 +128,6 @@ def idle_settings(data: CatchSeries, settings: Stages, priors: dict[str, str]) -
         idle["shared_mortality"] = "the table gives M"
     if not data.indices:
         idle["classes_in_index_names"] = "no index is used"
-    weighed = data.by_class("weight") is not None or settings.catch_in == "weight"
-    if not weighed and (settings.recruitment == "constant" or "recruitment_sd" not in priors):
-        idle["maturity"] = "there are no weights for a spawning biomass, and no curve"
     if "degrees_of_freedom" in priors and not any(
         name.startswith(("catch_sd", "index_sd")) for name in priors
     ):

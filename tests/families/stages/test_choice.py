@@ -97,8 +97,6 @@ def test_settings_that_cannot_go_together_are_refused(source, settings, message)
     [
         ("observe", COD, "recruitment", "ricker"),
         ("observe", COD, "recruitment_noise", "lognormal"),
-        ("observe", TABLE, "maturity", [0, 1]),
-        ("calibrate", TABLE, "maturity", [0, 1]),
         ("calibrate", COD, "model_error", True),
         ("calibrate", TABLE.assign(m_immature=0.2, m_mature=0.2), "shared_mortality", False),
     ],
@@ -106,3 +104,11 @@ def test_settings_that_cannot_go_together_are_refused(source, settings, message)
 def test_a_setting_without_effect_is_named(command, source, name, value):
     warnings = build_case(prepare(command, source, {name: value})).warnings
     assert any(f"'{name}' has no effect" in warning for warning in warnings)
+
+
+@pytest.mark.parametrize("command", ["observe", "calibrate"])
+def test_maturity_without_weights_is_not_called_idle(command):
+    """The report and all advice then count mature fish in place of a spawning biomass."""
+    case = build_case(prepare(command, TABLE, {"maturity": [0, 1]}))
+    assert not any("'maturity'" in warning for warning in case.warnings)
+    assert "the spawning stock is the number of mature fish" in " ".join(case.assumptions)
