@@ -50,6 +50,11 @@ _IMPOSSIBLE = (
     "The by-class observer takes catch as exact, which may imply negative recruitment or a p"
     " outside 0 to 1: try backbone=extended."
 )
+_BIASED = (
+    "The by-class observer takes catch as exact, and rules out parameters that imply negative"
+    " recruitment or a p outside 0 to 1. Errors in catch of as little as 10% then push M and p1 up,"
+    " and their intervals can miss the truth. Compare with backbone=extended, which allows errors."
+)
 
 
 def stage_case(request: Request[CatchSeries, Stages]) -> Case:
@@ -63,6 +68,8 @@ def stage_case(request: Request[CatchSeries, Stages]) -> Case:
         raise InputError(
             f"'{method}' is linear, so it takes no recruitment curve. Use 'extended' with a curve."
         )
+    if isinstance(estimator, ByClassObserver):
+        warnings.append(_BIASED)
     if observer and not calibrating and data.indices:
         warnings.append("An observer uses no index, so the index columns were not used.")
         data = dataclasses.replace(

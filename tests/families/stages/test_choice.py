@@ -112,3 +112,9 @@ def test_maturity_without_weights_is_not_called_idle(command):
     case = build_case(prepare(command, TABLE, {"maturity": [0, 1]}))
     assert not any("'maturity'" in warning for warning in case.warnings)
     assert "the spawning stock is the number of mature fish" in " ".join(case.assumptions)
+
+
+@pytest.mark.parametrize(("backbone", "warned"), [("by-class", True), ("extended", False)])
+def test_the_by_class_backbone_warns_of_its_bias(backbone, warned):
+    case = build_case(prepare("calibrate", COD, {"backbone": backbone}))
+    assert any("push M and p1 up" in warning for warning in case.warnings) == warned
