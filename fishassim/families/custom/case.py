@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fishassim.errors import InputError, listed, suggest
 from fishassim.families.case import Case, without_zeros
+from fishassim.families.custom.alignment import alignment_warnings
 from fishassim.families.custom.inspection import REPORTED, Outline, inspected
 from fishassim.families.custom.problem import OwnLogProblem, OwnProblem
 from fishassim.families.custom.settings import Custom
@@ -35,6 +36,8 @@ def custom_case(request: Request[CatchSeries, Custom]) -> Case:
     if outline.calls_lapack:
         logging.getLogger(__name__).warning(_MAY_HANG)  # At once, since the fit may never end.
         warnings.append(_MAY_HANG)
+    if "build" in request.given:  # A stored run keeps the inputs that it was fitted with.
+        warnings += alignment_warnings(data, outline.inputs)
     settings = _labelled(data, settings, outline)
     series, states = settings.series or [], settings.states or []
     if unused := [name for name in data.columns if name not in series]:

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator, Mapping
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from numpy.typing import NDArray
 
 from fishassim.errors import InputError, listed, suggest
 from fishassim.families.custom.problem import SIZES, built
@@ -22,6 +24,8 @@ class Outline:
     series: int = 0
     sized: bool = False
     calls_lapack: bool = False
+    # The arrays that it holds or closes over, such as known catches.
+    inputs: list[NDArray] = dataclasses.field(default_factory=list)
 
 
 class _Watched(Mapping[str, Scalar]):
@@ -88,12 +92,14 @@ def inspected(build: Callable[..., object], names: tuple[str, ...], steps: int) 
 
     shapes = jax.ShapeDtypeStruct((len(names),), float), jax.ShapeDtypeStruct((), int)
     try:
-        outline.calls_lapack = bool(_LAPACK.search(str(jax.make_jaxpr(trial)(*shapes))))
+        program = jax.make_jaxpr(trial)(*shapes)
     except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
         raise InputError(
             "The model cannot be traced. Write it with jax.numpy in place of numpy or math, with"
             f" jnp.where in place of if, and with its data as fields. {str(error).splitlines()[0]}"
         ) from error
+    outline.calls_lapack = bool(_LAPACK.search(str(program)))
+    outline.inputs = [np.asarray(constant) for constant in program.consts]
     return outline
 
 

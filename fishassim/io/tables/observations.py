@@ -15,6 +15,13 @@ from fishassim.limits import within_limit
 if TYPE_CHECKING:
     import pandas as pd
 
+_PADDED, _SORTED = "The table has no row for", "The table's rows were sorted by year."
+
+
+def was_rearranged(table: CatchSeries) -> bool:
+    """Whether `read_observations` made other steps than the rows that it was given."""
+    return any(note.startswith((_PADDED, _SORTED)) for note in table.notes)
+
 
 def read_observations(
     source: "str | Path | pd.DataFrame",
@@ -41,7 +48,9 @@ def read_observations(
     years = np.arange(min(by_year), max(by_year) + 1)
     within_limit("years", len(years), grid.origin)
     if absent := sorted(set(years.tolist()) - set(by_year)):
-        notes.append(f"The table has no row for {listed(absent)}; they count as missing.")
+        notes.append(f"{_PADDED} {listed(absent)}; they count as missing.")
+    if list(by_year) != sorted(by_year):
+        notes.append(_SORTED)
     columns = {}
     for column, name in enumerate(grid.header):
         filled = [cells[column] for _, cells in rows if not numbers.is_missing(cells[column])]

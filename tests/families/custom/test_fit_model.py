@@ -6,6 +6,9 @@ import scipy.optimize
 import scipy.stats
 
 import fishassim as fa
+from fishassim.families.table import build_case
+from fishassim.fitting.request import prepare
+from fishassim.io.tables.observations import read_observations
 from fishassim.models import Gaussian, StateSpaceModel
 from tests.helpers import estimates
 
@@ -123,3 +126,26 @@ def test_a_model_that_could_hang_is_warned_of(caplog):
     with pytest.raises(fa.InputError):
         fa.fit_model(lambda v: Solving(v["drift"], PUSH), TABLE, priors={"drift": 1.0})
     assert "can hang" in caplog.text
+
+
+FULL = pd.DataFrame({"year": range(1990, 2020), "anomaly": VALUES, "push": PUSH})
+
+
+def warnings_with(table, push):
+    settings = {"build": lambda v: Drifting(v["drift"], push), "series": ["anomaly"]}
+    request = prepare("fit_model", read_observations(table), settings, {"priors": PRIORS})
+    return " ".join([*build_case(request).warnings, *request.data.notes])
+
+
+@pytest.mark.parametrize("array", [np.array, jnp.array])
+@pytest.mark.parametrize("table", [FULL[::-1], FULL.drop([1, 2]), FULL.drop(5)])
+def test_inputs_that_do_not_follow_the_steps_are_refused_or_warned_of(table, array):
+    with pytest.raises(fa.InputError, match="holds 'push' as the table's rows give it"):
+        warnings_with(table, array(table.push.to_numpy()))
+    assert "own arrays" in warnings_with(table, array(2 * table.push.to_numpy()))
+    assert "own arrays" not in warnings_with(table, array(PUSH))
+
+
+def test_sorting_is_reported_and_a_table_in_order_has_no_warning():
+    assert "sorted by year" in warnings_with(FULL[::-1], PUSH)
+    assert warnings_with(FULL, np.roll(PUSH, 1)) == "The model does not observe push."
