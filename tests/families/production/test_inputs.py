@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from fishassim.families.table import build_case
 from fishassim.fitting.request import prepare
 from tests.helpers import schaefer_table
 
