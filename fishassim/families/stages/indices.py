@@ -70,7 +70,10 @@ def index_warnings(data: CatchSeries, settings: Stages) -> list[str]:
         for name, own in counted_classes(data, settings).items()
         if name not in settings.index_classes and name not in settings.labels
         if (_stem(name) and named_classes(name, settings.labels))
-        or (stage_words(name) and own == settings.labels and len(own) > 1)
+        or (
+            (stage_words(name) or named_classes(name, own, anywhere=True))
+            and len(own) == len(settings.labels) > 1
+        )
     ]
     if not doubtful:
         return []

@@ -33,15 +33,16 @@ def _words(text: str) -> list[str]:
     return [word.removesuffix("s") for word in re.split(r"[_.\s]+", text) if word]
 
 
-def named_classes(name: str, classes: Sequence[str]) -> list[str]:
+def named_classes(name: str, classes: Sequence[str], *, anywhere: bool = False) -> list[str]:
     """The classes whose labels are whole words of a name, as `adult` is of `trawl_adults`.
 
-    A number, or a single letter, counts only at the end: `q_1_trawl` names no age.
+    Any label but a plain life stage counts only at the end, unless `anywhere`: `small_mesh` is a
+    net. A number or a single letter always must be last.
     """
     rest, found = f" {' '.join(_words(name))} ", set()
     for label in sorted(classes, key=len, reverse=True):  # sub_adult is no adult.
         words = " ".join(_words(label))
-        weak = words.isdigit() or len(words) < 2
+        weak = words.isdigit() or len(words) < 2 or not (anywhere or stage_words(label))
         if words and (rest.endswith(f" {words} ") if weak else f" {words} " in rest):
             rest = rest.replace(f" {words} ", " | ")
             found.add(label)

@@ -71,7 +71,7 @@ def test_format_1_calibrations_keep_constant_maturation():
         assert fit._case.problem.parameters.free == tuple(fit.details["mode"]["names"])
     settings = {"backbone": "extended", "recruitment_noise": "lognormal"}
     assert fits[0].family.upgraded(settings, 1)["maturation"] == "constant"
-    assert fits[0].family.upgraded(settings, 2) == settings
+    assert fits[0].family.upgraded(settings, 2) == settings | {"classes_in_index_names": False}
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,7 @@ def case_of(classes, names, **settings):
         (STAGES, {"index_trawl": [1, 1, 1], "index_adult": [0, 0, 1]}, False),
         (STAGES, {"index_trawl_recruits": [1, 1, 1]}, True),
         (["immature", "mature"], {"index_a_immature": [1, 0], "index_a_mature": [0, 1]}, False),
+        (["small", "large"], {"index_small_mesh": [1, 1], "index_net_large": [0, 1]}, True),
         (AGES, {"index_ibts_age2": [0, 1, 0], "index_ibts_3+": [0, 0, 1]}, False),
         (AGES, {"index_ibts_q1": [1, 1, 1], "index_q_1_ibts": [1, 1, 1]}, False),
         (AGES, {"index_ibts_1": [1, 0, 0], "index_ibts_2": [0, 1, 0]}, True),
