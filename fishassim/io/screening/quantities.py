@@ -78,7 +78,9 @@ class Quantity:
         given = np.isfinite(self.values)
         every_class = not self.classes or (len(columns) > 1 and (cells >= given)[rows].all())
         every_year = len(rows) > 3 and (cells >= given)[:, columns].all()
-        named = listed([self.classes[column] for column in columns], 7) if self.classes else ""
+        named = (
+            listed([self.classes[column] for column in columns.tolist()], 7) if self.classes else ""
+        )
         plural = "s" if len(columns) > 1 else ""
         which = "" if every_class else f" {self.class_word}{plural} {named}"
         which = which if self.class_word or not named else f" ({named})"

@@ -39,20 +39,23 @@ def judged(slips: Sequence[Slip], confirmed: Sequence[str]) -> Doubts:
     if refusals := [slip.message for slip in slips if slip.grade == Grade.IMPOSSIBLE]:
         raise InputError("\n".join(_first_few(refusals)))
     keys = {slip.key for slip in slips}
+    accepted = [key for key in confirmed if key in keys]
+    open_slips = [slip for slip in slips if slip.key not in accepted]
     faults, warnings = (
-        _first_few([_offer(s) for s in slips if s.grade == grade and s.key not in confirmed])
+        _first_few([_offer(slip, accepted) for slip in open_slips if slip.grade == grade])
         for grade in (Grade.INCREDIBLE, Grade.UNLIKELY)
     )
-    if accepted := [f"'{key}'" for key in confirmed if key in keys]:
-        warnings.append(f"Taken as real, since you confirmed it: {listed(accepted)}.")
+    if accepted:
+        quoted = [f"'{key}'" for key in accepted]
+        warnings.append(f"Taken as real, since you confirmed it: {listed(quoted)}.")
     if idle := [f"'{key}'" for key in confirmed if key not in keys]:
         warnings.append(f"Setting 'confirmed' has no effect on {listed(idle)}: none is in doubt.")
     return Doubts(tuple(faults), tuple(warnings))
 
 
-def _offer(slip: Slip) -> str:
-    key = json.dumps(slip.key, ensure_ascii=False)
-    return f"{slip.message} If it is real, say so: --set 'confirmed=[{key}]'."
+def _offer(slip: Slip, accepted: list[str]) -> str:
+    keys = json.dumps([*accepted, slip.key], ensure_ascii=False)
+    return f"{slip.message} If it is real, say so: --set 'confirmed={keys}'."
 
 
 def _first_few(messages: list[str]) -> list[str]:

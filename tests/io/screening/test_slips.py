@@ -260,16 +260,24 @@ def test_only_what_the_model_uses_is_screened(tmp_path):
 
 
 @pytest.mark.long
-def test_a_fit_of_a_slip_is_not_trusted_until_it_is_confirmed(caplog):
+def test_a_fit_of_a_slip_is_not_trusted(caplog):
     table = schaefer_table(0)
     table.loc[29, "catch"] *= 1000  # The last catch follows the last index, so no misfit shows it.
     fit = fa.calibrate(table, method="mode")
     offer = """--set 'confirmed=["catch 2019"]'"""
     assert not fit.converged and offer in " ".join(fit.warnings) and offer in caplog.text
+
+
+def test_confirming_one_value_confirms_no_other():
+    table = schaefer_table(0)
+    table.loc[29, "catch"] *= 1000
     faults, warnings = prepare("calibrate", table, {"confirmed": ["catch 2019", "x"]}).doubts
     assert not faults and "you confirmed it: 'catch 2019'" in warnings[0]
     assert "no effect on 'x'" in warnings[1]
     assert prepare("calibrate", table, {"confirmed": ["catch 2018"]}).doubts.faults
+    table.loc[5, "index_a"] *= 1000
+    (fault,) = prepare("calibrate", table, {"confirmed": ["catch 2019"]}).doubts.faults
+    assert """confirmed=["catch 2019", "index_a 1995"]""" in fault
 
 
 def test_an_observers_run_of_a_slip_is_not_trusted():
