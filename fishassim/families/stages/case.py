@@ -22,7 +22,7 @@ from fishassim.families.stages import slots as stage_slots
 from fishassim.families.stages.assumptions import idle_settings, stage_assumptions
 from fishassim.families.stages.choice import Choice, choose
 from fishassim.families.stages.fishery import Names, StageFishery, StageLayout
-from fishassim.families.stages.indices import index_rows, index_warnings
+from fishassim.families.stages.indices import index_warnings
 from fishassim.families.stages.linked_mortality import LinkedMortality, mortality_priors
 from fishassim.families.stages.problem import ObserverProblem, StageFilterProblem
 from fishassim.families.stages.sampler import StraightenedKernel
@@ -312,7 +312,7 @@ def _fishery(
         catch_weight=weight if by_weight and weight is not None else ones,
         weight=ones if by_weight and weight is None else weight,
         maturity=None if settings.maturity is None else np.array(settings.maturity),
-        index_rows=index_rows(data, settings),
+        index_rows=stage_data.index_rows(data, settings),
     )
     return fishery, slots
 

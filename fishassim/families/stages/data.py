@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from fishassim.errors import InputError, listed
 from fishassim.families.estimators import ESTIMATORS
 from fishassim.families.stages.choice import structure_of
+from fishassim.families.stages.indices import counted_classes
 from fishassim.families.stages.settings import Stages
 from fishassim.io.tables.classes import ages_of
 from fishassim.io.tables.series import CatchSeries
@@ -115,3 +116,9 @@ def check_by_class_data(data: CatchSeries) -> None:
             f"A class's catch is missing or zero in {listed(years.tolist())}. The by-class observer"
             f" needs each class's catch in every year. {cure}"
         )
+
+
+def index_rows(data: CatchSeries, settings: Stages) -> NDArray:
+    """For each index, 1 on the classes that it counts."""
+    rows = [np.isin(settings.labels, own) for own in counted_classes(data, settings).values()]
+    return np.array(rows, float).reshape(-1, len(settings.labels))

@@ -1,8 +1,5 @@
 """Which classes each index of a stage model counts. It loads without JAX."""
 
-import numpy as np
-from numpy.typing import NDArray
-
 from fishassim.errors import InputError, listed, suggest
 from fishassim.families.stages.settings import Stages
 from fishassim.io.tables.classes import named_classes, stage_words
@@ -44,12 +41,6 @@ def _stem(name: str) -> str:
     """What stands before a bare number at the end of a name, if there is one."""
     stem, _, last = name.rpartition("_")
     return stem if last.isdigit() and stem.rpartition("_")[2] != "age" else ""
-
-
-def index_rows(data: CatchSeries, settings: Stages) -> NDArray:
-    """For each index, 1 on the classes that it counts."""
-    rows = [np.isin(settings.labels, own) for own in counted_classes(data, settings).values()]
-    return np.array(rows, float).reshape(-1, len(settings.labels))
 
 
 def index_assumption(data: CatchSeries, settings: Stages) -> str:
