@@ -6,28 +6,25 @@ from collections.abc import Mapping
 from fishassim.io.screening.ranges import AS_A_RATE, HIGH_CV, HIGH_RATE
 from fishassim.io.screening.slips import Grade, Slip
 
-_RELATIVE_ERROR = re.compile(r"((catch|index|process)_sd|(survival|process)_cv)(\[.*\])?")
-
 
 def fixed_mortality_slips(priors: Mapping[str, object]) -> list[Slip]:
-    return [
-        Slip(
-            Grade.INCREDIBLE,
-            name,
-            f"{name} is {value:g}, so that under 1% would survive the year. {AS_A_RATE}",
-        )
-        for name, value in priors.items()
-        if name.partition("[")[0] == "M" and isinstance(value, float) and value > HIGH_RATE
-    ]
+    finding = f", so that under 1% would survive the year. {AS_A_RATE}"
+    return _too_high(priors, r"M", HIGH_RATE, Grade.INCREDIBLE, finding)
 
 
 def fixed_cv_slips(priors: Mapping[str, object]) -> list[Slip]:
+    names = r"(catch|index|process)_sd|(survival|process)_cv"
+    finding = ". It is a relative error, so give 0.2 for 20%."
+    return _too_high(priors, names, HIGH_CV, Grade.UNLIKELY, finding)
+
+
+def _too_high(
+    priors: Mapping[str, object], names: str, limit: float, grade: Grade, finding: str
+) -> list[Slip]:
     return [
-        Slip(
-            Grade.UNLIKELY,
-            name,
-            f"{name} is {value:g}. It is a relative error, so give 0.2 for 20%.",
-        )
+        Slip(grade, name, f"{name} is {value:g}{finding}")
         for name, value in priors.items()
-        if _RELATIVE_ERROR.fullmatch(name) and isinstance(value, float) and value >= HIGH_CV
+        if re.fullmatch(names, name.partition("[")[0])
+        and isinstance(value, float)
+        and value >= limit
     ]

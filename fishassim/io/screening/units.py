@@ -51,6 +51,11 @@ def _grade_of_years(quantity: Quantity, run: Run, partner: NDArray | None) -> Gr
         return Grade.INCREDIBLE
     if quantity.kind.may_stop and run.shift < 0:
         return _grade_of_a_fall(quantity, run, partner)
+    known = np.flatnonzero(np.isfinite(quantity.logs).any(axis=1))
+    if quantity.kind.may_stop and len(run.rows) > 3 and run.rows[0] == known[0]:
+        # A moratorium can outlast the fishery before it, and is still a fall.
+        later = Run(np.setdiff1d(known, run.rows), -run.shift, run.noise)
+        return _grade_of_a_fall(quantity, later, partner)
     values = quantity.values[run.rows]
     usually_seen = (np.delete(quantity.values, run.rows, axis=0) == 0).mean(axis=0) < 0.1
     if run.shift < 0 and ((values == 0) & usually_seen).mean() > 1 / 3:
@@ -71,7 +76,9 @@ def _grade_of_years(quantity: Quantity, run: Run, partner: NDArray | None) -> Gr
 def _grade_of_a_fall(quantity: Quantity, run: Run, partner: NDArray | None) -> Grade | None:
     """Fisheries close and begin, so a fall alone proves little."""
     if partner is not None:
-        return None if _fell_too(partner.sum(axis=1), run) else Grade.INCREDIBLE
+        # A run of fish can fail a fleet that fishes on, but not by a thousand times.
+        grade = Grade.INCREDIBLE if -run.shift >= _THOUSAND[0] else Grade.UNLIKELY
+        return None if _fell_too(partner.sum(axis=1), run) else grade
     near = _beside(run, np.isfinite(quantity.logs).any(axis=1))
     values, totals = quantity.values[run.rows], np.nansum(quantity.values, axis=1)
     if not _THOUSAND[0] <= -run.shift or totals[near].max() < 0.1 * median(totals[totals > 0]):
@@ -102,11 +109,9 @@ def _fell_too(partner: NDArray, run: Run) -> bool:
 def _grade_in_one_class(
     quantity: Quantity, logs: NDArray, column: int, run: Run, partner: NDArray | None
 ) -> Grade | None:
-    if (
-        _is_rare(quantity, column, run)
-        if run.shift < 0
-        else _is_modest(quantity, logs, column, run)
-    ):
+    if run.shift < 0 and _is_rare(quantity, column, run):
+        return None
+    if run.shift > 0 and _is_modest(quantity, logs, column, run):
         return None
     if not quantity.kind.sampled:
         return Grade.INCREDIBLE
@@ -173,9 +178,8 @@ def _whole_ages(quantity: Quantity, logs: NDArray) -> list[Slip]:
         # out of line where its neighbour is the one that slipped.
         if (column == 0 and shift < 0) or not abs(inner) < 1.5:
             continue
-        if abs(shift) >= (
-            _HEAVY if quantity.kind is WEIGHT else _PEAK if shift > 0 else _THOUSAND[0]
-        ):
+        least = _HEAVY if quantity.kind is WEIGHT else _PEAK if shift > 0 else _THOUSAND[0]
+        if abs(shift) >= least:
             cells = np.zeros(logs.shape, bool)
             cells[:, column] = np.isfinite(quantity.values[:, column])
             doubtful = quantity.kind.sampled and (len(above) == 1 or not quantity.kind.may_stop)
