@@ -66,7 +66,8 @@ class Setup:
 
     @property
     def last_tac(self) -> float:
-        return self.settings.intermediate_catch or self.last_catch
+        given = self.settings.intermediate_catch
+        return self.last_catch if given is None else given
 
     @functools.cached_property
     def assumed(self) -> Assumed:

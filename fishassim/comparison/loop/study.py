@@ -117,6 +117,7 @@ def run_evaluation(
     trust, warnings = standing(fit, "this evaluation")
     idle = words.idle(setup)
     warnings += without_effect(idle, settings.model_fields_set) + words.blindness(setup)
+    warnings += words.closure(setup)
     record = trust | {
         "command": "evaluate",
         "stock": fit.data.name,

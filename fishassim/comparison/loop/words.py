@@ -121,3 +121,12 @@ def blindness(setup: Setup) -> list[str]:
         "This fit has no process error, so a filter cannot learn from new data. Use"
         " estimator=refit, or fit with process error."
     ]
+
+
+def closure(setup: Setup) -> list[str]:
+    if "index" not in setup.settings.rule or setup.last_tac > 0:
+        return []
+    return [
+        "The index rule multiplies the last TAC, which is 0, so it never opens the fishery. Set"
+        " intermediate_catch to the catch to start from."
+    ]

@@ -14,29 +14,8 @@ import psutil
 import pytest
 
 import fishassim as fa
-from fishassim.comparison.loop.loop import run_loop
-from fishassim.comparison.loop.setup import set_up
-from fishassim.comparison.loop.world import world_of
-from fishassim.settings.evaluation import EvaluateSettings
-from tests.helpers import in_process, schaefer_table
-
-RULE = {"f_target": 0.3, "btrigger": 1e5, "blim": 5e4, "replicates": 50, "years": 8}
-
-
-@pytest.fixture(scope="module")
-def ages():
-    return fa.assess("example-stock", method="mode", fbar="2-4")
-
-
-@pytest.fixture(scope="module")
-def production():
-    return fa.calibrate(schaefer_table(0), method="mode", process_error=True, process_sd=0.05)
-
-
-def looped(fit, change=lambda world: world, **settings):
-    setup = set_up(fit, EvaluateSettings(**RULE | settings))
-    world = world_of(fit, setup.settings, setup.calendar, np.arange(setup.settings.replicates), [0])
-    return run_loop(setup, change(world), setup.grids()[0][0][0]), world
+from tests.comparison.loop.running import RULE, looped
+from tests.helpers import in_process
 
 
 def test_a_production_stock_reaches_its_equilibrium(production):

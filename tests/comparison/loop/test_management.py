@@ -1,0 +1,17 @@
+"""What the manager knows and does in a closed loop."""
+
+import pytest
+
+import fishassim as fa
+from tests.comparison.loop.running import RULE, looped
+
+
+def test_an_intermediate_catch_of_zero_is_a_closure(ages):
+    outcome = looped(
+        ages, estimator="perfect", intermediate_catch=0, max_decrease=0.01, f_target=0.05
+    )[0]
+    assert (outcome.tac[:, 0] == 0).all() and (outcome.catch[:, 0] == 0).all()
+    # No limit on the change holds after a closure.
+    assert outcome.fbar[outcome.ssb[:, 1] > RULE["btrigger"], 1] == pytest.approx(0.05)
+    closed = fa.evaluate(ages, settings=RULE, rule="index", intermediate_catch=0)
+    assert any("never opens" in warning for warning in closed.record["warnings"])
