@@ -46,9 +46,19 @@ def _ices(below_blim: Callable[[NDArray], NDArray | float]) -> Callable[[Situati
 
 
 def two_over_three(seen: Situation) -> NDArray:
-    """The last TAC, times the mean of the last two indices over that of the three before."""
-    recent = seen.survey[:, np.isfinite(seen.survey).all(axis=0)][:, -5:]
-    return seen.last_tac * recent[:, -2:].mean(axis=1) / recent[:, :-2].mean(axis=1)
+    """The last TAC, times the mean of the last two indices over that of the three before.
+
+    Each replicate counts the years in which it has a value. With fewer than three it has no advice.
+    """
+    present = np.isfinite(seen.survey)
+    from_end = present[:, ::-1].cumsum(axis=1)[:, ::-1] * present
+
+    def mean(first: int, last: int) -> NDArray:
+        among = (from_end >= first) & (from_end <= last)
+        return np.where(among, seen.survey, 0.0).sum(axis=1) / among.sum(axis=1)
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return seen.last_tac * mean(1, 2) / mean(3, 5)
 
 
 class Rule(NamedTuple):

@@ -37,6 +37,15 @@ def test_the_rules(rule, tacs):
     np.testing.assert_allclose(RULES[rule].advise(SEEN), tacs)
 
 
+def test_a_gap_in_one_replicates_index_is_its_own():
+    survey = np.tile([7.0, 1.0, 2.0, 3.0, 4.0, 8.0], (5, 1))
+    survey[1, -1], survey[2], survey[3, :4], survey[4, :2] = np.nan, np.nan, np.nan, np.nan
+    np.testing.assert_allclose(
+        RULES["index"].advise(SEEN._replace(survey=survey)),
+        200 * np.array([6 / 2, 3.5 / (10 / 3), np.nan, np.nan, 6 / 2.5]),
+    )
+
+
 def test_limits_on_the_tac_hold_only_above_the_trigger():
     np.testing.assert_allclose(
         limited(np.array([40.0, 500, 300, 400, 10]), SEEN, 0.2, 0.25), [40, 500, 300, 250, 160]
