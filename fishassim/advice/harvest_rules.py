@@ -12,7 +12,7 @@ class Situation(NamedTuple):
 
     Attributes:
         year: the year for which the TAC is set.
-        ssb: the forecast SSB in that year.
+        ssb: the forecast SSB in that year. NaN for a rule that needs no estimate.
         catch_at: the forecast catch in that year at a mean F.
         last_tac: the TAC of the year before.
         survey: the survey index in each year so far, NaN where there is none.
@@ -83,7 +83,7 @@ RULES = {
 def limited(
     tac: NDArray, seen: Situation, decrease: float | None, increase: float | None
 ) -> NDArray:
-    """Limits on the change hold only at or above Btrigger, and not after a closure."""
+    """Limits on the change are lifted after a closure, and where SSB is put below Btrigger."""
     lowest = 0.0 if decrease is None else seen.last_tac * (1 - decrease)
     highest = np.inf if increase is None else seen.last_tac * (1 + increase)
     free = (seen.ssb < seen.btrigger) | (seen.last_tac == 0)

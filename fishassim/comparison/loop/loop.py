@@ -84,7 +84,9 @@ def run_loop(setup: Setup, world: World, procedure: Procedure) -> Outcome:
             years.append((year.catch, year.ssb, fbar, tac, ssb, failed))
         if calendar.first_assessment <= row < calendar.rows - 1:
             evidence = records.evidence(row) if sampling else None
-            if procedure.estimator == "perfect":
+            if not procedure.rule.needs_estimate:
+                belief, ssb = None, np.full(size, np.nan)
+            elif procedure.estimator == "perfect":
                 belief, ssb = Belief(following.stock), np.asarray(next_ssb)
             elif assessor is not None and evidence is not None:
                 belief, ssb = _ahead(setup, assessor.assess(evidence), tac)
@@ -106,7 +108,9 @@ def _ahead(setup: Setup, belief: Belief, tac: NDArray) -> tuple[Belief, NDArray]
     return belief._replace(stock=stocks), np.asarray(ssb) * belief.scale
 
 
-def _catch_at(belief: Belief, size: int, fbar: NDArray | float) -> NDArray:
+def _catch_at(belief: Belief | None, size: int, fbar: NDArray | float) -> NDArray:
+    if belief is None:
+        return np.full(size, np.nan)
     fbar = np.broadcast_to(np.asarray(fbar, dtype=float), size)
     return np.asarray(_catches(belief.stock, fbar)) * belief.scale
 
@@ -115,7 +119,7 @@ def _advise(
     setup: Setup,
     procedure: Procedure,
     row: int,
-    belief: Belief,
+    belief: Belief | None,
     ssb: NDArray,
     last_tac: NDArray,
     evidence: Evidence | None,
@@ -142,7 +146,7 @@ def _advise(
             " or one for each replicate."
         )
     failed = ~(np.broadcast_to(advice, size) >= 0) | np.isinf(advice)
-    if procedure.rule.needs_estimate:
+    if belief is not None:
         failed |= ~(belief.succeeded & (ssb >= 0))
     tac = limited(advice, seen, settings.max_decrease, settings.max_increase)
     return np.where(failed, last_tac, tac), failed

@@ -125,7 +125,7 @@ class Setup:
                 rule = Rule(given, needs_index=self.index_fleet is not None)
             if rule.needs_index and self.index_fleet is None:
                 raise InputError("The index rule needs a survey that goes on. Use another rule.")
-            # The limits on a change in TAC are lifted below Btrigger, whatever the rule.
+            # The limits on a change in TAC are lifted below Btrigger by any rule with an estimate.
             triggers = self.btriggers[: None if "btrigger" in rule.takes else 1]
             targets = self.f_targets if "f_target" in rule.takes else [np.nan]
             built = _filter(name, self.fit)

@@ -26,6 +26,20 @@ def _uses_effort(setup: Setup) -> bool:
     return bool(_observers(setup)) or (with_data and setup.fit._case.traits.fishing_known)
 
 
+def _limits(setup: Setup) -> list[str]:
+    settings = setup.settings
+    blind = [r for r in settings.rule if isinstance(r, str) and not RULES[r].needs_estimate]
+    words = [f"Rule {rule} uses neither the estimator nor Btrigger." for rule in blind]
+    limits = {"fall": settings.max_decrease, "rise": settings.max_increase}
+    said = [f"{way} by {100 * share:g}%" for way, share in limits.items() if share is not None]
+    if said:
+        words.append(
+            f"The TAC may {' or '.join(said)} a year at most, except after a closure or where"
+            " a rule estimates SSB to be below Btrigger."
+        )
+    return words
+
+
 def assumptions(setup: Setup) -> list[str]:
     settings, calendar, names = setup.settings, setup.calendar, setup.settings.estimator
     year = int(setup.fit._case.years[0]) + calendar.first_assessment
@@ -67,6 +81,7 @@ def assumptions(setup: Setup) -> list[str]:
             "An estimator that needs F is given simulated effort: the true mean F with an error of"
             f" log sd {settings.effort_sd:g}."
         )
+    words += _limits(setup)
     words.append("Where an estimate fails, the last TAC stays, and the failure is counted.")
     words += ["There is no noise of any kind."] * (not settings.noise)
     words += [
