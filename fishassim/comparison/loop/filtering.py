@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
+from numpy.typing import NDArray
 
 from fishassim import runtime
 from fishassim.comparison.loop.beliefs import Assessor, Assumed, Belief
@@ -66,23 +67,29 @@ def _belief_at(problem: LatentProblem, position: Vector, row: int) -> Gaussian:
     )
 
 
-def _key(row: int) -> Array:
-    return jax.random.fold_in(jax.random.key(0), row)
+def _key(raw: Array, row: int) -> Array:
+    """A replicate's key for the assessment in a row."""
+    return jax.random.fold_in(jax.random.wrap_key_data(raw, impl="threefry2x32"), row)
 
 
 @jax.jit
 def _resume(
-    estimator: Estimator, monitor: Monitor, assumed: Assumed, beliefs: Gaussian, evidence: Evidence
+    estimator: Estimator,
+    monitor: Monitor,
+    assumed: Assumed,
+    keys: Array,
+    beliefs: Gaussian,
+    evidence: Evidence,
 ) -> tuple[Gaussian, Future, Array]:
     values = monitor.problem.parameters.values(assumed.position)
 
     def one(
-        belief: Gaussian, rows: Series, catch: Vector, effort: Vector
+        key: Array, belief: Gaussian, rows: Series, catch: Vector, effort: Vector
     ) -> tuple[Gaussian, Future, Scalar]:
         problem = monitor.informed(catch, effort)
         noise = functools.partial(monitor.noise, problem, values)
         model = Resumed(problem.model(values), noise, belief, evidence.row + 1 - len(rows))
-        estimate = estimator(model, rows.at[0].set(jnp.nan), _key(evidence.row))
+        estimate = estimator(model, rows.at[0].set(jnp.nan), _key(key, evidence.row))
         if estimate.covariance is None:
             raise InputError("This estimator gives no covariance to go on from. Use a filter.")
         state = model.newest(estimate.mean[-1])
@@ -92,7 +99,7 @@ def _resume(
             estimate.status == Status.OK,
         )
 
-    return jax.vmap(one)(beliefs, *map(jnp.asarray, evidence[1:]))
+    return jax.vmap(one)(keys, beliefs, *map(jnp.asarray, evidence[1:]))
 
 
 class ResumedFilter(Assessor):
@@ -107,14 +114,14 @@ class ResumedFilter(Assessor):
         monitor: Monitor,
         assumed: Assumed,
         calendar: Calendar,
-        size: int,
+        keys: NDArray,
     ) -> None:
         self.estimator, self.monitor, self.assumed = estimator, monitor, assumed
-        self.window = int(calendar.lags.max()) + 2
+        self.keys, self.window = keys, int(calendar.lags.max()) + 2
         row, problem = calendar.first_assessment + 1 - self.window, monitor.problem
         earlier = np.where(np.arange(calendar.rows)[:, None] <= row, problem.observations, np.nan)
         belief = _belief_at(problem.with_observations(earlier), assumed.position, row)
-        self.beliefs = jax.tree.map(lambda x: np.broadcast_to(x, (size, *x.shape)), belief)
+        self.beliefs = jax.tree.map(lambda x: np.broadcast_to(x, (len(keys), *x.shape)), belief)
 
     def assess(self, evidence: Evidence) -> Belief:
         rows = evidence.observations[:, evidence.row + 1 - self.window : evidence.row + 1]
@@ -122,6 +129,7 @@ class ResumedFilter(Assessor):
             self.estimator,
             self.monitor,
             self.assumed,
+            self.keys,
             self.beliefs,
             evidence._replace(observations=rows),
         )
@@ -130,25 +138,29 @@ class ResumedFilter(Assessor):
 
 @jax.jit
 def _rerun(
-    estimator: Estimator, monitor: Monitor, assumed: Assumed, evidence: Evidence
+    estimator: Estimator, monitor: Monitor, assumed: Assumed, keys: Array, evidence: Evidence
 ) -> tuple[Future, Array]:
     values, row = monitor.problem.parameters.values(assumed.position), evidence.row
 
-    def one(observations: Series, catch: Vector, effort: Vector) -> tuple[Future, Scalar]:
+    def one(
+        key: Array, observations: Series, catch: Vector, effort: Vector
+    ) -> tuple[Future, Scalar]:
         problem = monitor.informed(catch, effort)
         problem = eqx.tree_at(lambda p: p.observations, problem, observations)
-        estimate = monitor.filtered(estimator, problem, values, _key(row))
+        estimate = monitor.filtered(estimator, problem, values, _key(key, row))
         stock = monitor.stock(assumed.stock, problem, values, estimate.mean[row], row)
         return stock, (estimate.status <= Status.NEGATIVE) | (estimate.failed_at > row)
 
-    return jax.vmap(one)(*map(jnp.asarray, evidence[1:]))
+    return jax.vmap(one)(keys, *map(jnp.asarray, evidence[1:]))
 
 
 class WholeFilter(Assessor):
     """Runs over the whole series every year."""
 
-    def __init__(self, estimator: Estimator, monitor: Monitor, assumed: Assumed) -> None:
-        self.parts = estimator, monitor, assumed
+    def __init__(
+        self, estimator: Estimator, monitor: Monitor, assumed: Assumed, keys: NDArray
+    ) -> None:
+        self.parts = estimator, monitor, assumed, keys
 
     def assess(self, evidence: Evidence) -> Belief:
         stocks, succeeded = _rerun(*self.parts, evidence)

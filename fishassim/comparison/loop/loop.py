@@ -59,7 +59,7 @@ def _catches(stocks: Future, fbar: Array) -> Array:
 def run_loop(setup: Setup, world: World, procedure: Procedure) -> Outcome:
     settings, calendar, size = setup.settings, setup.calendar, len(world.positions)
     nature, truth, noise = jax.device_put(world.nature), world.start, world.nature.noise
-    assessor = setup.assessor(procedure, size)
+    assessor = setup.assessor(procedure, world.keys)
     records = Records(setup.fit._case, calendar, settings, size)
     sampling = assessor is not None or procedure.rule.needs_index
     errors, sd = beliefs.shortcut_errors(noise.assessment, settings), settings.implementation_sd

@@ -99,18 +99,19 @@ class Setup:
         values = case.natural(evidence.observations[:, : evidence.row + 1, columns])
         return values.sum(axis=2) if columns.any() else np.zeros((len(values), 0))
 
-    def assessor(self, procedure: Procedure, size: int) -> Assessor | None:
+    def assessor(self, procedure: Procedure, keys: NDArray) -> Assessor | None:
+        """For as many replicates as there are `keys`, which are those of a `World`."""
         if procedure.estimator in WITHOUT_DATA or not procedure.rule.needs_estimate:
             return None
         if procedure.estimator == "refit":
             mode, tolerance = self.fit.details["mode"], self.settings.refit_tolerance
             position, covariance = np.array(mode["position"]), np.array(mode["covariance"])
-            return Refits(self.monitor, self.assumed, position, covariance, size, tolerance)
+            return Refits(self.monitor, self.assumed, position, covariance, len(keys), tolerance)
         if procedure.built is None:
             return Observing(procedure.estimator, self.fit, self.assumed, self.calendar)
         if isinstance(self.monitor.problem, LatentProblem):
-            return ResumedFilter(procedure.built, self.monitor, self.assumed, self.calendar, size)
-        return WholeFilter(procedure.built, self.monitor, self.assumed)
+            return ResumedFilter(procedure.built, self.monitor, self.assumed, self.calendar, keys)
+        return WholeFilter(procedure.built, self.monitor, self.assumed, keys)
 
     def grids(self) -> list[list[list[Procedure]]]:
         """For each estimator and rule, the procedures by Btrigger and then by target F."""

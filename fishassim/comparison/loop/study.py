@@ -105,7 +105,7 @@ def run_evaluation(
         "Settings 'replicates', 'years', 'f_target' and 'btrigger'",
     )
     for grid in grids:  # An estimator that does not suit the model is refused before any work.
-        setup.assessor(grid[0][0], 1)
+        setup.assessor(grid[0][0], np.zeros((1, 2), np.uint32))
     ledger, searches = _Ledger(Runner(setup, seed, store, cluster, progress)), []
     with cluster or contextlib.nullcontext():
         if settings.search:

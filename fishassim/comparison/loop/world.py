@@ -77,11 +77,15 @@ class Nature(eqx.Module):
 
 
 class World(NamedTuple):
-    """Some replicates, along the first axis of everything."""
+    """Some replicates, along the first axis of everything.
+
+    `keys` holds the raw key from which a replicate's estimator draws, if it is a random one.
+    """
 
     start: Truth
     nature: Nature
     positions: NDArray
+    keys: NDArray
 
 
 def with_given_recruits(
@@ -121,10 +125,13 @@ def world_of(
     single = fit.family.futures(History(case, posterior, order[:1]), outlook)
     each = [_noise(single, calendar, [*seed, int(number)]) for number in replicates]
     noise = Noise(*(np.stack(parts) * settings.noise for parts in zip(*each, strict=True)))
+    # A stream apart, so that an estimator's draws are independent of the truth's.
+    streams = [np.random.SeedSequence([*seed, int(n)], spawn_key=(1,)) for n in replicates]
+    keys = np.stack([stream.generate_state(2) for stream in streams])
     factor, lag = np.full(len(replicates), settings.true_recruitment), 1
     if not isinstance(start, StructuredFuture):
         truth = Truth(start, np.zeros((len(replicates), 0)))
-        return World(truth, Nature(noise, None, None, factor, lag), history.positions)
+        return World(truth, Nature(noise, None, None, factor, lag), history.positions, keys)
     lag, recruits = fit.family.recruitment_lag(fit.data) or 0, None
     spawners = spawner_draws(fit)[history.chosen]
     if start.pool is not None:
@@ -146,7 +153,7 @@ def world_of(
     stacked = dataclasses.replace(stacked, mortality=stacked.mortality * settings.true_m)
     waiting = np.clip(np.arange(-max(lag, 1), -1), -spawners.shape[1], None)
     nature = Nature(noise, stacked, recruits, factor, lag)
-    return World(Truth(start, spawners[:, waiting]), nature, history.positions)
+    return World(Truth(start, spawners[:, waiting]), nature, history.positions, keys)
 
 
 def _noise(single: Futures, calendar: Calendar, seed: list[int]) -> Noise:
