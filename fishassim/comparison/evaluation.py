@@ -76,6 +76,12 @@ class Evaluation(StoredStudy):
         return safe.loc[safe.groupby(["estimator", "rule"], sort=False)["catch"].idxmax()]
 
     @property
+    def _blim_in_words(self) -> str:
+        settings = self.record["settings"]
+        value = in_full(settings["blim"])
+        return f"each replicate's own, about {value}" if settings.get("own_blim") else value
+
+    @property
     def findings(self) -> list[str]:
         limit, best, words = self.record["settings"]["max_risk"], self.best, []
         for (estimator, rule), rows in self.table.groupby(["estimator", "rule"], sort=False):
@@ -105,7 +111,7 @@ class Evaluation(StoredStudy):
         settings, table = self.record["settings"], self.table.drop(columns=["prob2", "catch_error"])
         heading = (
             f"Evaluation: {self.record['stock']}, {settings['replicates']} replicates of"
-            f" {settings['years']} years, Blim {in_full(settings['blim'])}. The long term:"
+            f" {settings['years']} years, Blim {self._blim_in_words}. The long term:"
         )
         text = table.to_string(
             index=False,

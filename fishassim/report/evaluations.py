@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from fishassim.errors import in_full
 from fishassim.report import canvas
 from fishassim.report.canvas import BLUE, GREY, INK, ORANGE, RED, TITLES, label, panels, plot
 from fishassim.report.sections import Section, cells, toml, write_page
@@ -135,7 +134,8 @@ def _fan(panel: Axes, rows: pd.DataFrame) -> None:
 @plot(
     "Futures",
     "The median, with 50% and 90% of the replicates. Thin lines are single futures, the same in"
-    f" every row, and the dotted line is Blim. At most {_MOST_SHOWN} procedures are drawn.",
+    f" every row, and the dotted line is the Blim that the rule is told. At most {_MOST_SHOWN}"
+    " procedures are drawn.",
     _futures_table,
 )
 def futures(evaluation: "Evaluation", table: pd.DataFrame) -> Figure:
@@ -208,7 +208,7 @@ def write_evaluation_report(evaluation: "Evaluation", path: Path) -> None:
         title=record["stock"],
         subtitle=(
             f"fishassim evaluate: {settings['replicates']} replicates of {settings['years']} years,"
-            f" with Blim at {in_full(settings['blim'])}."
+            f" with Blim at {evaluation._blim_in_words}."
         ),
         verdict=None if evaluation.trusted else ("fail", "The fit is not trustworthy"),
         findings=evaluation.findings,

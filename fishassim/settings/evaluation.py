@@ -28,6 +28,7 @@ class EvaluateSettings(Strict):
     f_target: Amounts | None = None
     btrigger: Amounts | None = None
     blim: float | None = Field(default=None, gt=0)
+    own_blim: bool | None = None
     catch: Amount | None = None
     index: Label | None = None
     max_decrease: float | None = Field(default=None, ge=0, le=1)

@@ -25,7 +25,7 @@ from fishassim.runtime import Progress
 # Refits run one by one, so their parts are small.
 _BLOCK, _REFIT_BLOCK = 250, 10
 # Settings that only say which parts there are.
-_LISTS = {"estimator", "rule", "f_target", "btrigger", "search", "max_risk", "blim"}
+_LISTS = {"estimator", "rule", "f_target", "btrigger", "search", "max_risk", "blim", "own_blim"}
 _building = threading.Lock()
 
 

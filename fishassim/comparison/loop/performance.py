@@ -33,14 +33,14 @@ def _mean(by_replicate: NDArray) -> Figure:
     return float(by_replicate.mean()), float(padded.std() / len(padded) ** 0.5)
 
 
-def statistics(outcome: Outcome, blim: float) -> Iterator[tuple[str, str, float, float]]:
-    """Rows of statistic, window, value and error."""
+def statistics(outcome: Outcome, blim: NDArray | float) -> Iterator[tuple[str, str, float, float]]:
+    """Rows of statistic, window, value and error. `blim` may be by replicate."""
     catch = outcome.catch.astype(float)
     with np.errstate(all="ignore"):
         change = np.nan_to_num(np.abs(catch / np.roll(catch, 1, axis=1) - 1), posinf=1e9)
     for window, years in windows(catch.shape[1] - 1).items():
         # A stock whose size cannot be computed has not been shown to be safe.
-        below = ~(outcome.ssb[:, years] >= blim)
+        below = ~(outcome.ssb[:, years] >= np.reshape(blim, (-1, 1)))
         figures = {
             "catch": median(catch[:, years]),
             "ssb": median(outcome.ssb[:, years]),

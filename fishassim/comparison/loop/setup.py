@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fishassim.advice.benchmarks import benchmarks
+from fishassim.advice.benchmarks import BLIM_OF_BMSY, benchmarks
 from fishassim.advice.harvest_rules import RULES, Rule
 from fishassim.advice.reference_points import reference_points
 from fishassim.advice.standing import require_future
@@ -18,6 +18,7 @@ from fishassim.comparison.loop.filtering import ResumedFilter, WholeFilter
 from fishassim.comparison.loop.observing import Observing
 from fishassim.comparison.loop.refitting import Refits
 from fishassim.comparison.loop.sampling import Evidence
+from fishassim.comparison.loop.world import draws_of
 from fishassim.errors import InputError, in_full, suggest
 from fishassim.families.estimators import ESTIMATORS, offered
 from fishassim.families.future import History
@@ -25,6 +26,7 @@ from fishassim.families.monitor import Monitor
 from fishassim.families.regime import recent
 from fishassim.fitting.fit import Fit
 from fishassim.inference.problem import FilterProblem, LatentProblem
+from fishassim.io.runs.stored_draws import flat_draws
 from fishassim.models import Estimator
 from fishassim.settings.evaluation import EvaluateSettings
 from fishassim.settings.forecast import ForecastSettings
@@ -49,12 +51,16 @@ class Procedure(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Setup:
-    """`origins` says where each default came from."""
+    """`origins` says where each default came from.
+
+    `blim` is what a rule is told. With `own_blim`, risk goes by each replicate's own instead.
+    """
 
     fit: Fit
     settings: EvaluateSettings
     calendar: Calendar
     blim: float
+    own_blim: bool
     f_targets: list[float]
     btriggers: list[float]
     last_catch: float
@@ -68,6 +74,13 @@ class Setup:
     def last_tac(self) -> float:
         given = self.settings.intermediate_catch
         return self.last_catch if given is None else given
+
+    def true_blim(self, seed: list[int]) -> NDArray | float:
+        """What the replicates of a seed are judged against."""
+        if not self.own_blim:
+            return self.blim
+        bmsy = flat_draws(self.fit.posterior["posterior"], "Bmsy")
+        return BLIM_OF_BMSY * bmsy[draws_of(self.fit, self.settings.replicates, seed)]
 
     @functools.cached_property
     def assumed(self) -> Assumed:
@@ -162,6 +175,9 @@ def _filter(name: str, fit: Fit) -> Estimator | None:
 def set_up(fit: Fit, settings: EvaluateSettings) -> Setup:
     require_future(fit, "A closed loop")
     blim, targets, triggers, origins = settings.blim, settings.f_target, settings.btrigger, []
+    own_blim = settings.own_blim
+    if own_blim and "Bmsy" not in fit.posterior["posterior"]:
+        raise InputError("Setting 'own_blim' needs a production model, with its Bmsy. Remove it.")
     if blim is None or targets is None or triggers is None:
         # Agreed points that a forecast was given hold here too.
         agreed = fit.forecast.record["settings"] if fit.forecast else {}
@@ -188,6 +204,7 @@ def set_up(fit: Fit, settings: EvaluateSettings) -> Setup:
                     f" ({marks.origins[point].replace('as set', 'as in the forecast')})."
                 )
         blim = blim or marks.values["Blim"]
+        own_blim = np.ndim(marks.blim) > 0 if own_blim is None else own_blim
         targets, triggers = (
             targets or [marks.values[marks.target]],
             triggers or [marks.values["MSY Btrigger"]],
@@ -198,6 +215,7 @@ def set_up(fit: Fit, settings: EvaluateSettings) -> Setup:
         settings,
         calendar_of(fit._case, settings.years),
         blim,
+        bool(own_blim),
         sorted(set(targets)),
         sorted(set(triggers)),
         float(catches.iloc[-1]),

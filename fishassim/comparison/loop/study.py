@@ -39,11 +39,11 @@ class _Ledger:
 
     def run(self, procedures: list[Procedure], stream: int = 0) -> list[Record]:
         """Each one's long-term figures. Only those of the first futures enter the tables."""
-        long_term = []
+        long_term, blim = [], self.setup.true_blim([self.runner.seed, stream])
         for procedure, outcome in zip(
             procedures, self.runner.outcomes(procedures, stream), strict=True
         ):
-            rows = list(statistics(outcome, self.setup.blim))
+            rows = list(statistics(outcome, blim))
             long_term.append({name: (v, e) for name, window, v, e in rows if window == "long"})
             if stream == 0:
                 self.performance += [(*procedure.labels, *row) for row in rows]
@@ -137,7 +137,8 @@ def run_evaluation(
 
 
 def _stored(setup: Setup, idle: set[str]) -> Record:
-    settled = {"blim": setup.blim, "f_target": setup.f_targets, "btrigger": setup.btriggers}
+    settled: Record = {"blim": setup.blim, "f_target": setup.f_targets, "btrigger": setup.btriggers}
+    settled |= {"own_blim": True} if setup.own_blim else {}
     rules = [rule if isinstance(rule, str) else NOT_STORED for rule in setup.settings.rule]
     settings = setup.settings.model_dump(exclude_none=True, exclude={"rule"}) | settled
     return {"rule": rules} | {name: value for name, value in settings.items() if name not in idle}

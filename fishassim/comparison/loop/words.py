@@ -1,5 +1,6 @@
 """A study's assumptions in plain words, and the settings that it had no use for."""
 
+from fishassim.advice.benchmarks import BLIM_OF_BMSY
 from fishassim.advice.harvest_rules import RULES
 from fishassim.comparison.loop.setup import WITHOUT_DATA, Setup
 from fishassim.errors import in_full
@@ -44,6 +45,11 @@ def assumptions(setup: Setup) -> list[str]:
     settings, calendar, names = setup.settings, setup.calendar, setup.settings.estimator
     year = int(setup.fit._case.years[0]) + calendar.first_assessment
     words = ["Each replicate is a draw of the fit's parameters and states."]
+    if setup.own_blim:
+        words.append(
+            f"Its risk is that of falling below {BLIM_OF_BMSY} of its own Bmsy. A rule is told only"
+            f" one Blim, {in_full(setup.blim)}."
+        )
     if isinstance(setup.assumed.stock, StructuredFuture):
         past = f"its own last {settings.recruitment_years} years"
         words += [

@@ -114,12 +114,17 @@ def outlook_of(settings: EvaluateSettings) -> Outlook:
     return Outlook(settings.biology_years, recruitment, settings.recruitment_years)
 
 
+def draws_of(fit: Fit, count: int, seed: list[int]) -> NDArray:
+    """Which of the fit's draws each of the first `count` replicates is."""
+    return chosen_draws(fit, count, np.random.default_rng(seed))
+
+
 def world_of(
     fit: Fit, settings: EvaluateSettings, calendar: Calendar, replicates: NDArray, seed: list[int]
 ) -> World:
     """A replicate's draw and noise depend on the seed and its number alone."""
     case, posterior = fit._case, fit.posterior.children["posterior"]
-    order = chosen_draws(fit, int(replicates.max()) + 1, np.random.default_rng(seed))
+    order = draws_of(fit, int(replicates.max()) + 1, seed)
     history, outlook = History(case, posterior, order[replicates]), outlook_of(settings)
     start = fit.family.futures(history, outlook).start
     single = fit.family.futures(History(case, posterior, order[:1]), outlook)

@@ -1,0 +1,33 @@
+"""What a closed loop's risk is measured against, and what its verdict must be warned of."""
+
+import numpy as np
+import pytest
+
+import fishassim as fa
+from fishassim.comparison.loop.world import draws_of
+from tests.comparison.loop.running import RULE
+
+
+def test_a_production_replicate_is_judged_against_its_own_blim(production):
+    """A Schaefer stock settles at K (1 - F / r), which is below 0.3 Bmsy where F > 0.85 r."""
+    posterior = production.posterior["posterior"]
+    r, capacity = (
+        posterior[name].values.ravel()[draws_of(production, 50, [0, 0])] for name in "rK"
+    )
+    f = 0.85 * np.sort(r)[9:11].mean()
+    settings = {"estimator": "perfect", "rule": "constant-f", "f_target": f, "noise": False}
+    own = fa.evaluate(production, replicates=50, years=200, **settings)
+    assert "each replicate's own" in repr(own)
+    stored = own.record["settings"]
+    again, common = (
+        fa.evaluate(production, settings=stored, **change) for change in ({}, {"own_blim": False})
+    )
+    assert own.table.prob3[0] == again.table.prob3[0] == 10 / 50
+    assert common.table.prob3[0] == np.mean(capacity * (1 - f / r) < stored["blim"]) != 10 / 50
+
+
+def test_a_blim_that_is_set_holds_for_every_replicate(production, ages):
+    found = fa.evaluate(production, settings=RULE | {"blim": 200}, estimator="perfect")
+    assert "own_blim" not in found.record["settings"]
+    with pytest.raises(fa.InputError, match="needs a production model"):
+        fa.evaluate(ages, settings=RULE, own_blim=True)
