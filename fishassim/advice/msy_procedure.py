@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from fishassim import runtime
 from fishassim.advice import msy_worlds, spawning_record
 from fishassim.advice.benchmarks import BLIM_OF_BMSY
+from fishassim.advice.default_limits import require_positive
 from fishassim.advice.long_term import KEPT, YEARS
 from fishassim.advice.msy import Msy
 from fishassim.advice.msy_points import Point, World, simulated_points
@@ -16,6 +17,7 @@ from fishassim.advice.projection import chosen_draws
 from fishassim.advice.spawners import SPAWNERS, spawner_draws, spawner_quantity, yearly_estimates
 from fishassim.advice.spawning_record import FEWEST_PAIRS, LOWEST, STRAIGHT
 from fishassim.advice.standing import require_future, standing, without_effect
+from fishassim.errors import InputError
 from fishassim.families.future import Futures, History
 from fishassim.families.structured import StructuredFuture
 from fishassim.fitting.fit import Fit
@@ -115,6 +117,7 @@ def _from_pairs(
     basis = _Basis(
         Point("as set", settings.blim) if settings.blim else blim, warnings=pairs.warnings
     )
+    require_positive(fit, "blim", basis.blim.estimate, basis.blim.rule)
     basis.record = {"blim_candidates": candidates, "pairs": pairs.table.to_dict("list")}
     if (size := spawner_quantity(fit)) not in ("ssb", SPAWNERS):
         basis.warnings.append(
@@ -178,6 +181,7 @@ def _from_own_curve(
             else Point(f"assumed: {LOWEST}", _lowest(fit))
         )
         blim = np.full(settings.replicates, basis.blim.estimate)
+    require_positive(fit, "blim", basis.blim.estimate, basis.blim.rule)
     basis.world, basis.record = msy_worlds.own_world(futures, blim, random), {"relative": relative}
     basis.idle = dict.fromkeys(_OF_CURVES, "this model has no recruits, ages or weights")
     basis.assumptions = futures.assumptions
@@ -187,12 +191,17 @@ def _from_own_curve(
 def _bpa(fit: Fit, blim: Point, given: float | None, relative: bool) -> Point:
     if given:
         return Point("as set", given)
-    last = spawner_draws(fit)[:, -1]
+    sizes = spawner_draws(fit)
+    if not (filled := np.flatnonzero((sizes > 0).any(axis=0))).size:
+        raise InputError("This fit has no spawning stock in any year. Check weights and maturity.")
+    last = sizes[:, filled[-1]]
     last = last / flat_draws(fit.posterior["posterior"], "Bmsy") if relative else last
     # From quantiles, since a few draws may hold next to no fish.
     low, high = np.log(np.quantile(last[last > 0], [0.1587, 0.8413]))
     sd = max((high - low) / 2, _LEAST_SD)
     origin = "the least that ICES uses" if sd == _LEAST_SD else "of the last year's log SSB"
+    if filled[-1] < sizes.shape[1] - 1:
+        origin += f", going by {fit._case.years[filled[-1]]}, the last year with any SSB"
     values = np.array([blim.estimate, blim.lower, blim.upper]) * np.exp(1.645 * sd)
     return Point(f"Blim × exp(1.645 sd), with sd {sd:.2f}, {origin}", *values)
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fishassim.advice.benchmarks import BLIM_OF_BMSY, benchmarks
+from fishassim.advice.default_limits import require_positive
 from fishassim.advice.harvest_rules import RULES, Rule
 from fishassim.advice.reference_points import reference_points
 from fishassim.advice.standing import require_future
@@ -199,9 +200,12 @@ def set_up(fit: Fit, settings: EvaluateSettings) -> Setup:
             ("btrigger", "MSY Btrigger"),
         ]:
             if getattr(settings, setting) is None:
+                value = marks.values[point]
+                origin = marks.origins[point].replace("as set", "as in the forecast")
+                if setting != "f_target":
+                    require_positive(fit, setting, value, origin)
                 origins.append(
-                    f"{setting} was not set, and is {point}, {in_full(marks.values[point])}"
-                    f" ({marks.origins[point].replace('as set', 'as in the forecast')})."
+                    f"{setting} was not set, and is {point}, {in_full(value)} ({origin})."
                 )
         blim = blim or marks.values["Blim"]
         own_blim = np.ndim(marks.blim) > 0 if own_blim is None else own_blim

@@ -1,5 +1,7 @@
 """What a closed loop's risk is measured against, and what its verdict must be warned of."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -31,3 +33,14 @@ def test_a_blim_that_is_set_holds_for_every_replicate(production, ages):
     assert "own_blim" not in found.record["settings"]
     with pytest.raises(fa.InputError, match="needs a production model"):
         fa.evaluate(ages, settings=RULE, own_blim=True)
+
+
+@pytest.mark.parametrize("command", [fa.msy, fa.evaluate])
+def test_a_blim_of_zero_is_never_assumed(ages, command):
+    fit = dataclasses.replace(ages, summary=ages.summary.copy())
+    recruits, ssb = (fit.summary.quantity == name for name in ("recruitment", "ssb"))
+    # Steady recruitment has no break, which msy would take in place of the lowest SSB.
+    fit.summary.loc[recruits, "estimate"] = 5e4
+    fit.summary.loc[ssb & (fit.summary.year == 2024), "estimate"] = 0.0
+    with pytest.raises(fa.InputError, match=r"'blim' is needed.*no spawning stock in 2024"):
+        command(fit, replicates=100)
