@@ -146,6 +146,8 @@ def _from_pairs(
         )
         return basis
     basis.world = world
+    outlook = msy_worlds.OUTLOOK._replace(biology_years=settings.biology_years)
+    basis.warnings += fit.family.futures(history, outlook).warnings
     if not clear:
         basis.warnings.append(
             "The evidence of density dependence is weak: recruitment proportional to SSB fits"
@@ -184,7 +186,7 @@ def _from_own_curve(
     require_positive(fit, "blim", basis.blim.estimate, basis.blim.rule)
     basis.world, basis.record = msy_worlds.own_world(futures, blim, random), {"relative": relative}
     basis.idle = dict.fromkeys(_OF_CURVES, "this model has no recruits, ages or weights")
-    basis.assumptions = futures.assumptions
+    basis.assumptions, basis.warnings = futures.assumptions, list(futures.warnings)
     return basis
 
 

@@ -21,7 +21,10 @@ from fishassim.models.arrays import Scalar
 
 
 class Outcome(NamedTuple):
-    """By replicate and year, from the first assessment's year on."""
+    """By replicate and year, from the first assessment's year on.
+
+    `clipped` marks a year after which the model's recruitment was negative, and was set to zero.
+    """
 
     catch: NDArray
     ssb: NDArray
@@ -29,24 +32,25 @@ class Outcome(NamedTuple):
     tac: NDArray
     estimated_ssb: NDArray
     failed: NDArray
+    clipped: NDArray
 
 
 @jax.jit
 def _fish(
     nature: Nature, truths: Truth, catch: Array, fbar: Array, max_f: float, step: int
-) -> tuple[Array, Year, Truth, Array]:
-    """A year at a catch or, where that is NaN, at `fbar`. Also the next year's SSB."""
+) -> tuple[Array, Year, Truth, Array, Array]:
+    """A year at a catch or, where that is NaN, at `fbar`. Also next year's SSB, and `clipped`."""
 
     def one(
         nature: Nature, truth: Truth, catch: Scalar, fbar: Scalar
-    ) -> tuple[Scalar, Year, Truth, Scalar]:
+    ) -> tuple[Scalar, Year, Truth, Scalar, Scalar]:
         fbar = jnp.where(
             jnp.isnan(catch),
             jnp.minimum(fbar, truth.stock.max_f),
             f_for_catch(truth.stock, catch, jnp.asarray(max_f)),
         )
-        following = nature.advance(truth, fbar, step)
-        return fbar, truth.stock.year(fbar), following, following.stock.year(fbar).ssb
+        following, clipped = nature.advance(truth, fbar, step)
+        return fbar, truth.stock.year(fbar), following, following.stock.year(fbar).ssb, clipped
 
     return jax.vmap(one)(nature, truths, catch, fbar)
 
@@ -72,7 +76,9 @@ def run_loop(setup: Setup, world: World, procedure: Procedure) -> Outcome:
         catch, before = tac * overshoot[:, step], fbar
         if row == calendar.first_assessment and settings.intermediate_catch is not None:
             catch = np.full(size, settings.intermediate_catch)
-        fbar, year, following, next_ssb = _fish(nature, truth, catch, fbar, settings.max_f, step)
+        fbar, year, following, next_ssb, clipped = _fish(
+            nature, truth, catch, fbar, settings.max_f, step
+        )
         records.add_fishing(row, np.asarray(year.catch), np.asarray(fbar), noise.effort[:, step])
         if sampling:
             observing = (world.positions, truth.stock, fbar, noise.observations[:, step])
@@ -81,7 +87,7 @@ def run_loop(setup: Setup, world: World, procedure: Procedure) -> Outcome:
             # That year's true catch is not yet known to the manager.
             tac = np.full(size, setup.last_tac)
         if row >= calendar.first_assessment:
-            years.append((year.catch, year.ssb, fbar, tac, ssb, failed))
+            years.append((year.catch, year.ssb, fbar, tac, ssb, failed, clipped))
         if calendar.first_assessment <= row < calendar.rows - 1:
             evidence = records.evidence(row) if sampling else None
             if not procedure.rule.needs_estimate:
@@ -95,8 +101,9 @@ def run_loop(setup: Setup, world: World, procedure: Procedure) -> Outcome:
                 belief, ssb = _ahead(setup, Belief(seen, errors[:, step]), tac)
             tac, failed = _advise(setup, procedure, row, belief, ssb, tac, evidence)
         truth = following
+    tables = [np.stack(parts, axis=1) for parts in zip(*years, strict=True)]
     return Outcome(
-        *(np.stack(parts, axis=1).astype(np.float32) for parts in zip(*years, strict=True))
+        *(table if table.dtype == bool else table.astype(np.float32) for table in tables)
     )
 
 

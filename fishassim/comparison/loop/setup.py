@@ -52,7 +52,7 @@ class Procedure(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Setup:
-    """`origins` says where each default came from.
+    """`origins` says where each default came from, and `warnings` what is in doubt about them.
 
     `blim` is what a rule is told. With `own_blim`, risk goes by each replicate's own instead.
     """
@@ -66,6 +66,7 @@ class Setup:
     btriggers: list[float]
     last_catch: float
     origins: list[str]
+    warnings: list[str]
 
     @property
     def catch(self) -> float:
@@ -176,7 +177,7 @@ def _filter(name: str, fit: Fit) -> Estimator | None:
 def set_up(fit: Fit, settings: EvaluateSettings) -> Setup:
     require_future(fit, "A closed loop")
     blim, targets, triggers, origins = settings.blim, settings.f_target, settings.btrigger, []
-    own_blim = settings.own_blim
+    own_blim, warnings = settings.own_blim, []
     if own_blim and "Bmsy" not in fit.posterior["posterior"]:
         raise InputError("Setting 'own_blim' needs a production model, with its Bmsy. Remove it.")
     if blim is None or targets is None or triggers is None:
@@ -207,6 +208,8 @@ def set_up(fit: Fit, settings: EvaluateSettings) -> Setup:
                 origins.append(
                     f"{setting} was not set, and is {point}, {in_full(value)} ({origin})."
                 )
+        if targets is None and triggers is None:  # They speak of these defaults.
+            warnings = marks.warnings
         blim = blim or marks.values["Blim"]
         own_blim = np.ndim(marks.blim) > 0 if own_blim is None else own_blim
         targets, triggers = (
@@ -224,4 +227,5 @@ def set_up(fit: Fit, settings: EvaluateSettings) -> Setup:
         sorted(set(triggers)),
         float(catches.iloc[-1]),
         origins,
+        warnings,
     )

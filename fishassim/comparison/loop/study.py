@@ -18,6 +18,7 @@ from fishassim.comparison.loop.parts import Runner
 from fishassim.comparison.loop.performance import statistics
 from fishassim.comparison.loop.search import Cell, Score, explore
 from fishassim.comparison.loop.setup import Procedure, Setup, set_up
+from fishassim.comparison.loop.world import projection_warnings
 from fishassim.fitting.fit import NOT_STORED, Fit
 from fishassim.io.runs.run_folder import Record, plain
 from fishassim.io.runs.stored import data_hash
@@ -26,6 +27,8 @@ from fishassim.runtime import Progress
 from fishassim.settings.evaluation import EvaluateSettings
 
 _SINGLE_FUTURES, _CONFIRMATIONS = 3, 5
+# About the size of one replicate's year in an `Outcome`.
+_DOUBLES_A_YEAR = 3
 _QUANTILES = {"median": 0.5, "p05": 0.05, "p25": 0.25, "p75": 0.75, "p95": 0.95}
 
 
@@ -36,6 +39,7 @@ class _Ledger:
         self.runner, self.setup = runner, runner.setup
         self.performance: list[tuple[object, ...]] = []
         self.trajectories: list[pd.DataFrame] = []
+        self.clipped = 0.0
 
     def run(self, procedures: list[Procedure], stream: int = 0) -> list[Record]:
         """Each one's long-term figures. Only those of the first futures enter the tables."""
@@ -48,6 +52,7 @@ class _Ledger:
             if stream == 0:
                 self.performance += [(*procedure.labels, *row) for row in rows]
                 self.trajectories.append(self._yearly(procedure, outcome))
+                self.clipped = max(self.clipped, outcome.clipped[:, :-1].mean())
         return long_term
 
     def _yearly(self, procedure: Procedure, outcome: Outcome) -> pd.DataFrame:
@@ -101,7 +106,7 @@ def run_evaluation(
     at_once = 1 if settings.search else len(procedures)
     within_limit(
         "simulated values",
-        at_once * settings.replicates * (settings.years + 1) * len(Outcome._fields) / 2,
+        at_once * settings.replicates * (settings.years + 1) * _DOUBLES_A_YEAR,
         "Settings 'replicates', 'years', 'f_target' and 'btrigger'",
     )
     for grid in grids:  # An estimator that does not suit the model is refused before any work.
@@ -117,7 +122,14 @@ def run_evaluation(
     trust, warnings = standing(fit, "this evaluation")
     idle = words.idle(setup)
     warnings += without_effect(idle, settings.model_fields_set) + words.blindness(setup)
-    warnings += words.closure(setup)
+    warnings += (
+        setup.warnings + words.closure(setup) + projection_warnings(fit, settings, [seed, 0])
+    )
+    if ledger.clipped:
+        warnings.append(
+            f"The model's noise gives negative recruitment in up to {100 * ledger.clipped:.2g}% of"
+            " years, set to zero. Fit with lognormal noise."
+        )
     record = trust | {
         "command": "evaluate",
         "stock": fit.data.name,

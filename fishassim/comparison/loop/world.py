@@ -56,11 +56,12 @@ class Nature(eqx.Module):
     recruitment_factor: Leaf
     lag: int = eqx.field(static=True)
 
-    def advance(self, truth: Truth, fbar: Scalar, step: int) -> Truth:
+    def advance(self, truth: Truth, fbar: Scalar, step: int) -> tuple[Truth, Scalar]:
+        """Next year's truth, and whether its recruitment was negative, and so set to zero."""
         stock, noise = truth.stock, jax.tree.map(lambda x: jnp.asarray(x)[step + 1], self.noise)
         ssb = jnp.append(truth.past_ssb, stock.year(fbar).ssb)
         if self.regimes is None or not isinstance(stock, StructuredFuture):
-            return Truth(stock.advance(fbar, noise.stock)[0], ssb[1:])
+            return Truth(stock.advance(fbar, noise.stock)[0], ssb[1:]), jnp.asarray(False)
         regime = self._regime(noise.biology).fished_as(self._regime(noise.selectivity))
         if self.recruits is None:
             recruits = jnp.asarray(stock.advance(fbar, noise.stock)[1])
@@ -70,7 +71,7 @@ class Nature(eqx.Module):
         following = with_given_recruits(
             stock, fbar, noise.stock, recruits * self.recruitment_factor
         )
-        return Truth(following.under(regime), ssb[1:])
+        return Truth(following.under(regime), ssb[1:]), recruits < 0
 
     def _regime(self, pick: Scalar) -> Regime:
         return jax.tree.map(lambda x: x[(pick * len(x)).astype(int)], self.regimes)
@@ -117,6 +118,13 @@ def outlook_of(settings: EvaluateSettings) -> Outlook:
 def draws_of(fit: Fit, count: int, seed: list[int]) -> NDArray:
     """Which of the fit's draws each of the first `count` replicates is."""
     return chosen_draws(fit, count, np.random.default_rng(seed))
+
+
+def projection_warnings(fit: Fit, settings: EvaluateSettings, seed: list[int]) -> list[str]:
+    """What the family has to say of running these replicates' draws forward."""
+    drawn = np.unique(draws_of(fit, settings.replicates, seed))
+    history = History(fit._case, fit.posterior.children["posterior"], drawn)
+    return fit.family.futures(history, outlook_of(settings)).warnings
 
 
 def world_of(

@@ -56,7 +56,10 @@ def test_the_three_risks_by_hand():
     ssb = np.full((4, 21), 2.0)
     ssb[0, 11:13], ssb[1, 12], ssb[:, 0] = 0.0, np.nan, 0.0
     catch = np.tile(1.5 ** np.arange(21), (4, 1))
-    found = {row[:2]: row[2] for row in statistics(Outcome(catch, ssb, *[0 * catch] * 4), 1.0)}
+    found = {
+        row[:2]: row[2]
+        for row in statistics(Outcome(catch, ssb, *[0 * catch] * (len(Outcome._fields) - 2)), 1.0)
+    }
     assert [found[f"prob{n}", "long"] for n in (1, 2, 3)] == pytest.approx([3 / 40, 0.5, 0.5])
     assert found["prob2", "short"] == 0
     assert found["catch", "short"] == 1.5**3

@@ -44,3 +44,25 @@ def test_a_blim_of_zero_is_never_assumed(ages, command):
     fit.summary.loc[ssb & (fit.summary.year == 2024), "estimate"] = 0.0
     with pytest.raises(fa.InputError, match=r"'blim' is needed.*no spawning stock in 2024"):
         command(fit, replicates=100)
+
+
+@pytest.mark.long
+def test_the_projections_warnings_are_passed_on(ages):
+    stock = ages.data
+    weights = stock.biology["catch_weight"] * (stock.ages > 1)
+    stock = dataclasses.replace(stock, biology=stock.biology | {"catch_weight": weights})
+    fit = fa.assess(stock, method="mode", fbar="2-4")
+    for found in (
+        fa.evaluate(fit, settings=RULE, estimator="perfect"),
+        fa.msy(fit, replicates=100, curves="segmented-at-blim", f_cv=0),
+    ):
+        assert any("catch weight is zero for class 1" in w for w in found.record["warnings"])
+
+
+@pytest.mark.long
+def test_negative_recruitment_is_counted():
+    fit = fa.calibrate(
+        "ices-cod", method="mode", maturation="constant", recruitment="beverton-holt"
+    )
+    found = fa.evaluate(fit, settings=RULE, estimator="perfect", recruitment="model")
+    assert any("negative recruitment in up to" in w for w in found.record["warnings"])
