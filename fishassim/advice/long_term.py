@@ -18,6 +18,7 @@ from fishassim.families.structured import StructuredFuture
 from fishassim.models.arrays import Leaf, Scalar, Vector
 
 YEARS, KEPT = 200, 50
+_NEWTON_STEPS = 4
 State = TypeVar("State")
 
 
@@ -40,14 +41,22 @@ def autoregression(normals: NDArray, sd: NDArray | float, rho: NDArray | float) 
     return series * sd
 
 
-def _seen(stock: Future, before: Scalar) -> Scalar:
-    """This year's SSB, with last year's F for any fishing before spawning."""
-    return stock.year(jnp.minimum(before, stock.max_f)).ssb
+def _ssb(stock: Future, fbar: Scalar) -> Scalar:
+    return stock.year(jnp.minimum(fbar, stock.max_f)).ssb
 
 
-def _realised(stock: Future, fbar: Scalar, before: Scalar, trigger: Scalar) -> Scalar:
-    ssb = _seen(stock, before)
-    return jnp.minimum(fbar * jnp.where(ssb < trigger, ssb / trigger, 1.0), stock.max_f)
+def _realised(stock: Future, target: Scalar, error: Scalar, trigger: Scalar, steps: int) -> Scalar:
+    """The rule's F at the SSB which that F itself leaves, times the advice error.
+
+    That F solves F = target SSB(F) / trigger. SSB is convex in F, so Newton's `steps` rise to it.
+    Without fishing before spawning none are needed.
+    """
+    share, scale = jnp.zeros(()), jnp.where(trigger > 0, trigger, 1.0)
+    for _ in range(steps):
+        ssb, slope = jax.jvp(lambda s: _ssb(stock, s * target), (share,), (jnp.ones(()),))
+        share = jnp.minimum(share + (ssb - share * scale) / (scale - slope), 1.0)
+    share = share if steps else jnp.minimum(_ssb(stock, share) / scale, 1.0)
+    return jnp.minimum(target * error * jnp.where(trigger > 0, share, 1.0), stock.max_f)
 
 
 class Recruiting(NamedTuple):
@@ -67,10 +76,9 @@ class Recruiting(NamedTuple):
 
 
 class _Running(NamedTuple):
-    """A stock before its recruits, last year's F, and the SSBs whose offspring are yet to come."""
+    """A stock before its recruits, and the SSBs whose offspring are yet to come."""
 
     stock: StructuredFuture
-    before: Scalar
     waiting: Vector
 
 
@@ -81,18 +89,20 @@ def _recruited_year(
     curve: Curves,
     target: Scalar,
     trigger: Scalar,
+    steps: int,
 ) -> tuple[_Running, Year]:
-    (stock, before, waiting), (luck, error, *rows) = state, drawn
-    biology, fishing = (jax.tree.map(operator.itemgetter(row), regimes) for row in rows)
-    stock = stock.under(biology.fished_as(fishing))
-    spawners = waiting[0] if len(waiting) else _seen(stock, before)
+    (stock, waiting), (luck, error, *rows) = state, drawn
+    biology, pattern = (jax.tree.map(operator.itemgetter(row), regimes) for row in rows)
+    stock = stock.under(biology.fished_as(pattern))
+    fishing = functools.partial(_realised, target=target, error=error, trigger=trigger, steps=steps)
+    spawners = waiting[0] if len(waiting) else _ssb(stock, fishing(stock))
     crowding = jnp.exp(-curve.ricker * spawners) / (1 + curve.saturation * spawners)
     stock = stock.joined(curve.slope * jnp.minimum(spawners, curve.plateau) * crowding * luck)
-    fbar = _realised(stock, target * error, before, trigger)
+    fbar = fishing(stock)
     outcome = stock.year(fbar)
     # Handing back the first regime spares the loop from carrying each year's.
     following = stock.aged(fbar).under(state.stock.regime)
-    return _Running(following, fbar, jnp.append(waiting, outcome.ssb)[1:]), outcome
+    return _Running(following, jnp.append(waiting, outcome.ssb)[1:]), outcome
 
 
 def _last_years(
@@ -106,14 +116,21 @@ def _last_years(
     return jax.lax.scan(year, state, late)[1]
 
 
-@functools.partial(jax.jit, static_argnames="lag")
+@functools.partial(jax.jit, static_argnames=("lag", "steps"))
 def _recruited(
-    start: StructuredFuture, source: Recruiting, management: Management, target: Scalar, lag: int
+    start: StructuredFuture,
+    source: Recruiting,
+    management: Management,
+    target: Scalar,
+    lag: int,
+    steps: int,
 ) -> Year:
     def first(stock: StructuredFuture) -> _Running:
-        return _Running(stock.aged(stock.fbar), stock.fbar, jnp.full(lag, _seen(stock, stock.fbar)))
+        return _Running(stock.aged(stock.fbar), jnp.full(lag, _ssb(stock, stock.fbar)))
 
-    year: Callable[..., tuple[_Running, Year]] = jax.vmap(_recruited_year, (0, 0, 0, 0, None, 0))
+    year: Callable[..., tuple[_Running, Year]] = jax.vmap(
+        functools.partial(_recruited_year, steps=steps), (0, 0, 0, 0, None, 0)
+    )
     fixed = (source.regimes, source.curves, target, management.btrigger)
     drawn = (source.luck, management.errors, source.biology, source.fishing)
     return _last_years(lambda now, given: year(now, given, *fixed), jax.vmap(first)(start), drawn)
@@ -122,7 +139,7 @@ def _recruited(
 @jax.jit
 def _by_itself(start: Future, shocks: Array, management: Management, target: Scalar) -> Year:
     def one(stock: Future, drawn: tuple[Array, Array], trigger: Scalar) -> tuple[Future, Year]:
-        fbar = _realised(stock, target * drawn[1], stock.fbar, trigger)
+        fbar = _realised(stock, target, drawn[1], trigger, steps=0)
         return stock.advance(fbar, drawn[0])[0], stock.year(fbar)
 
     year: Callable[..., tuple[Future, Year]] = jax.vmap(one)
@@ -135,10 +152,12 @@ def with_curves(
 ) -> Simulator:
     """Recruits come from the curves, `lag` years after spawning. Survival has no noise."""
     given = jax.device_put((start, source, management))
-    return lambda target: jax.device_get(_recruited(*given, float(target), lag))
+    fished_first = np.any(source.regimes.f_before_spawning) and np.any(management.btrigger)
+    steps = _NEWTON_STEPS if fished_first else 0
+    return lambda target: jax.device_get(_recruited(*given, float(target), lag, steps))
 
 
 def with_own_noise(start: Future, shocks: NDArray, management: Management) -> Simulator:
-    """For a model whose growth needs no curve from outside."""
+    """For a model whose growth needs no curve from outside, and whose SSB is the year's first."""
     given = jax.device_put((start, shocks, management))
     return lambda target: jax.device_get(_by_itself(*given, float(target)))

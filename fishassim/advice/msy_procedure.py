@@ -163,6 +163,8 @@ def _from_pairs(
         f"Each year takes the biology of one of {biology}, and the selectivity of one of {fishing}."
         " Survival has no noise.",
     ]
+    if np.any(start.later.f_before_spawning):
+        basis.assumptions.append("The rule reads the SSB at spawning, at the F that it advises.")
     return basis
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from fishassim.advice.long_term import autoregression
 from fishassim.comparison.loop.sampling import Evidence
 from fishassim.comparison.loop.world import f_for_catch, outlook_of, with_given_recruits
-from fishassim.families.future import Future, History
+from fishassim.families.future import Future, History, Year
 from fishassim.families.structured import StructuredFuture
 from fishassim.fitting.fit import Fit
 from fishassim.io.runs.stored_draws import flat_draws, positions_of
@@ -28,6 +28,20 @@ class Belief(NamedTuple):
     stock: Future
     scale: NDArray | float = 1.0
     succeeded: NDArray | bool = True
+
+    def catch_at(self, fbar: NDArray | float) -> NDArray:
+        return np.asarray(self._year(fbar).catch) * self.scale
+
+    def ssb_at(self, fbar: NDArray | float) -> NDArray:
+        return np.asarray(self._year(fbar).ssb) * self.scale
+
+    def _year(self, fbar: NDArray | float) -> Year:
+        return _years(self.stock, np.broadcast_to(np.asarray(fbar, float), self.stock.fbar.shape))
+
+
+@jax.jit
+def _years(stocks: Future, fbar: Array) -> Year:
+    return jax.vmap(lambda stock, f: stock.year(jnp.minimum(f, stock.max_f)))(stocks, fbar)
 
 
 class Assessor(abc.ABC):
@@ -78,16 +92,12 @@ class Assumed(eqx.Module):
 
 
 @functools.partial(jax.jit, static_argnames="by_tac")
-def forecast(
-    assumed: Assumed, stocks: Future, tac: Array, max_f: float, by_tac: bool
-) -> tuple[Future, Array]:
-    """The stocks after the intermediate year, and their SSB then at that year's F."""
+def forecast(assumed: Assumed, stocks: Future, tac: Array, max_f: float, by_tac: bool) -> Future:
+    """The stocks after the intermediate year."""
 
-    def one(stock: Future, tac: Scalar) -> tuple[Future, Scalar]:
+    def one(stock: Future, tac: Scalar) -> Future:
         fbar = f_for_catch(stock, tac, jnp.asarray(max_f)) if by_tac else stock.fbar
-        fbar = jnp.minimum(fbar, stock.max_f)
-        following = assumed.a_year_on(stock, fbar)
-        return following, following.year(fbar).ssb
+        return assumed.a_year_on(stock, jnp.minimum(fbar, stock.max_f))
 
     return jax.vmap(one)(stocks, tac)
 

@@ -1,6 +1,5 @@
 """One run of the loop: some replicates under one estimator and one rule."""
 
-import functools
 from typing import NamedTuple
 
 import jax
@@ -9,14 +8,13 @@ import numpy as np
 from jaxtyping import Array
 from numpy.typing import NDArray
 
-from fishassim.advice.harvest_rules import Situation, limited
 from fishassim.comparison.loop import beliefs
+from fishassim.comparison.loop.advising import advise, situation_of
 from fishassim.comparison.loop.beliefs import Belief
-from fishassim.comparison.loop.sampling import Evidence, Records
+from fishassim.comparison.loop.sampling import Records
 from fishassim.comparison.loop.setup import Procedure, Setup
 from fishassim.comparison.loop.world import Nature, Truth, World, f_for_catch
-from fishassim.errors import InputError
-from fishassim.families.future import Future, Year
+from fishassim.families.future import Year
 from fishassim.models.arrays import Scalar
 
 
@@ -38,26 +36,21 @@ class Outcome(NamedTuple):
 @jax.jit
 def _fish(
     nature: Nature, truths: Truth, catch: Array, fbar: Array, max_f: float, step: int
-) -> tuple[Array, Year, Truth, Array, Array]:
-    """A year at a catch or, where that is NaN, at `fbar`. Also next year's SSB, and `clipped`."""
+) -> tuple[Array, Year, Truth, Array]:
+    """A year at a catch or, where that is NaN, at `fbar`. Also the `Outcome`'s `clipped`."""
 
     def one(
         nature: Nature, truth: Truth, catch: Scalar, fbar: Scalar
-    ) -> tuple[Scalar, Year, Truth, Scalar, Scalar]:
+    ) -> tuple[Scalar, Year, Truth, Scalar]:
         fbar = jnp.where(
             jnp.isnan(catch),
             jnp.minimum(fbar, truth.stock.max_f),
             f_for_catch(truth.stock, catch, jnp.asarray(max_f)),
         )
         following, clipped = nature.advance(truth, fbar, step)
-        return fbar, truth.stock.year(fbar), following, following.stock.year(fbar).ssb, clipped
+        return fbar, truth.stock.year(fbar), following, clipped
 
     return jax.vmap(one)(nature, truths, catch, fbar)
-
-
-@jax.jit
-def _catches(stocks: Future, fbar: Array) -> Array:
-    return jax.vmap(lambda stock, f: stock.year(jnp.minimum(f, stock.max_f)).catch)(stocks, fbar)
 
 
 def run_loop(setup: Setup, world: World, procedure: Procedure) -> Outcome:
@@ -76,9 +69,7 @@ def run_loop(setup: Setup, world: World, procedure: Procedure) -> Outcome:
         catch, before = tac * overshoot[:, step], fbar
         if row == calendar.first_assessment and settings.intermediate_catch is not None:
             catch = np.full(size, settings.intermediate_catch)
-        fbar, year, following, next_ssb, clipped = _fish(
-            nature, truth, catch, fbar, settings.max_f, step
-        )
+        fbar, year, following, clipped = _fish(nature, truth, catch, fbar, settings.max_f, step)
         records.add_fishing(row, np.asarray(year.catch), np.asarray(fbar), noise.effort[:, step])
         if sampling:
             observing = (world.positions, truth.stock, fbar, noise.observations[:, step])
@@ -91,15 +82,16 @@ def run_loop(setup: Setup, world: World, procedure: Procedure) -> Outcome:
         if calendar.first_assessment <= row < calendar.rows - 1:
             evidence = records.evidence(row) if sampling else None
             if not procedure.rule.needs_estimate:
-                belief, ssb = None, np.full(size, np.nan)
+                belief = None
             elif procedure.estimator == "perfect":
-                belief, ssb = Belief(following.stock), np.asarray(next_ssb)
+                belief = Belief(following.stock)
             elif assessor is not None and evidence is not None:
-                belief, ssb = _ahead(setup, assessor.assess(evidence), tac)
+                belief = _ahead(setup, assessor.assess(evidence), tac)
             else:
                 seen = beliefs.with_mean_biology(setup.assumed, truth.stock, before)
-                belief, ssb = _ahead(setup, Belief(seen, errors[:, step]), tac)
-            tac, failed = _advise(setup, procedure, row, belief, ssb, tac, evidence)
+                belief = _ahead(setup, Belief(seen, errors[:, step]), tac)
+            situation = situation_of(setup, procedure, row, tac, evidence)
+            tac, ssb, failed = advise(setup, procedure, situation, belief)
         truth = following
     tables = [np.stack(parts, axis=1) for parts in zip(*years, strict=True)]
     return Outcome(
@@ -107,53 +99,9 @@ def run_loop(setup: Setup, world: World, procedure: Procedure) -> Outcome:
     )
 
 
-def _ahead(setup: Setup, belief: Belief, tac: NDArray) -> tuple[Belief, NDArray]:
+def _ahead(setup: Setup, belief: Belief, tac: NDArray) -> Belief:
     by_tac = setup.settings.intermediate_year == "tac"
-    stocks, ssb = beliefs.forecast(
+    stocks = beliefs.forecast(
         setup.assumed, belief.stock, tac / belief.scale, setup.settings.max_f, by_tac
     )
-    return belief._replace(stock=stocks), np.asarray(ssb) * belief.scale
-
-
-def _catch_at(belief: Belief | None, size: int, fbar: NDArray | float) -> NDArray:
-    if belief is None:
-        return np.full(size, np.nan)
-    fbar = np.broadcast_to(np.asarray(fbar, dtype=float), size)
-    return np.asarray(_catches(belief.stock, fbar)) * belief.scale
-
-
-def _advise(
-    setup: Setup,
-    procedure: Procedure,
-    row: int,
-    belief: Belief | None,
-    ssb: NDArray,
-    last_tac: NDArray,
-    evidence: Evidence | None,
-) -> tuple[NDArray, NDArray]:
-    """Next year's TAC, and where it is the last one again because the estimate failed."""
-    settings, size = setup.settings, len(ssb)
-    seen = Situation(
-        int(setup.fit._case.years[0]) + row + 1,
-        ssb,
-        functools.partial(_catch_at, belief, size),
-        last_tac.copy(),
-        setup.index_of(evidence)
-        if evidence and procedure.rule.needs_index
-        else np.zeros((size, 0)),
-        procedure.f_target,
-        procedure.btrigger,
-        setup.blim,
-        setup.catch,
-    )
-    advice = np.asarray(procedure.rule.advise(seen), dtype=float)
-    if advice.shape not in [(), (size,)]:
-        raise InputError(
-            f"The rule '{procedure.rule_name}' returned the shape {advice.shape}. Return one TAC,"
-            " or one for each replicate."
-        )
-    failed = ~(np.broadcast_to(advice, size) >= 0) | np.isinf(advice)
-    if belief is not None:
-        failed |= ~(belief.succeeded & (ssb >= 0))
-    tac = limited(advice, seen, settings.max_decrease, settings.max_increase)
-    return np.where(failed, last_tac, tac), failed
+    return belief._replace(stock=stocks)

@@ -1,5 +1,7 @@
 """A study's assumptions in plain words, and the settings that it had no use for."""
 
+import numpy as np
+
 from fishassim.advice.benchmarks import BLIM_OF_BMSY
 from fishassim.advice.harvest_rules import RULES
 from fishassim.comparison.loop.setup import WITHOUT_DATA, Setup
@@ -86,6 +88,11 @@ def assumptions(setup: Setup) -> list[str]:
         words.append(
             "An estimator that needs F is given simulated effort: the true mean F with an error of"
             f" log sd {settings.effort_sd:g}."
+        )
+    stock = setup.assumed.stock
+    if isinstance(stock, StructuredFuture) and np.any(stock.regime.f_before_spawning):
+        words.append(
+            "A rule reads the SSB at spawning in the TAC's year, at the F that it advises."
         )
     words += _limits(setup)
     words.append("Where an estimate fails, the last TAC stays, and the failure is counted.")

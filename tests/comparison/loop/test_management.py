@@ -1,10 +1,14 @@
 """What the manager knows and does in a closed loop."""
 
+import dataclasses
+
 import jax
 import numpy as np
 import pytest
 
 import fishassim as fa
+from fishassim.advice.long_term import YEARS, Management, Recruiting, with_curves
+from fishassim.advice.stock_recruit import Curves
 from fishassim.comparison.loop.setup import set_up
 from fishassim.comparison.loop.world import world_of
 from fishassim.settings.evaluation import EvaluateSettings
@@ -61,3 +65,46 @@ def test_a_random_filter_draws_anew_in_each_replicate(production, estimator, res
     outcome = looped(fit, all_alike, estimator=estimator, **settings)[0]
     assert len(set(outcome.ssb[:, 1])) == 1
     assert len(set(outcome.estimated_ssb[:, 1])) == 10
+
+
+def spawning_late(regime):
+    """With two thirds of F before spawning."""
+    late = np.full(np.shape(regime.f_before_spawning), 0.67)
+    return dataclasses.replace(regime, f_before_spawning=late)
+
+
+@pytest.mark.parametrize("rule", ["A", "B", "C"])
+def test_the_rule_reads_the_ssb_that_its_own_f_leaves(ages, rule):
+    def late(world):
+        regimes = spawning_late(world.nature.regimes)
+        return world._replace(nature=dataclasses.replace(world.nature, regimes=regimes))
+
+    settings = {"btrigger": 2.5e5, "blim": 3e3, "intermediate_catch": 1.5e5}
+    outcome = looped(ages, late, estimator="perfect", rule=rule, **settings)[0]
+    ssb, fbar = outcome.ssb[:, 1:], outcome.fbar[:, 1:]
+    assert 0.2 < (ssb < 2.5e5).mean() < 1
+    np.testing.assert_allclose(fbar, 0.3 * np.minimum(ssb / 2.5e5, 1), rtol=1e-5)
+    np.testing.assert_allclose(outcome.estimated_ssb[:, 1:], ssb, rtol=1e-5)
+
+
+@pytest.mark.parametrize("lag", [0, 1])
+def test_so_does_the_rule_of_msy(ages, lag):
+    """Where all ages are alike, Baranov's equation gives the catch from SSB and the rule's F."""
+    stock = looped(ages, estimator="perfect")[1].start.stock
+    alike = np.ones(stock.numbers.shape)
+    regime = dataclasses.replace(
+        spawning_late(stock.later),
+        **dict.fromkeys(["selectivity", "spawning_weight", "catch_weight"], alike),
+        mortality=0.2 * alike,
+    )
+    regimes = jax.tree.map(lambda x: np.asarray(x)[:, None], regime)
+    ones, first = np.ones(50), np.zeros((YEARS, 50), int)
+    luck = np.random.default_rng(0).lognormal(0, 0.5, first.shape)
+    source = Recruiting(
+        regimes, first, first, Curves(2 * ones, 1e5 * ones, 0 * ones, 0 * ones, ones), luck
+    )
+    years = with_curves(stock, source, lag, Management(np.ones(first.shape), 2e5 * ones))(1.5)
+    assert 0.5 < (years.ssb < 2e5).mean() < 1
+    f = 1.5 * np.minimum(years.ssb / 2e5, 1)
+    catch = years.ssb * np.exp(0.67 * f) * f / (f + 0.2) * (1 - np.exp(-f - 0.2))
+    np.testing.assert_allclose(years.catch, catch, rtol=1e-6)
