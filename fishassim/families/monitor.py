@@ -11,7 +11,7 @@ from fishassim.families.future import Future
 from fishassim.inference.parameters import Values
 from fishassim.inference.problem import Problem
 from fishassim.models import Estimate, Estimator
-from fishassim.models.arrays import Key, Leaf, Scalar, Step, Vector
+from fishassim.models.arrays import Key, Leaf, Scalar, Series, Step, Vector
 from fishassim.models.state_space import Gaussian
 
 
@@ -44,9 +44,12 @@ class Monitor(eqx.Module):
 
     @abc.abstractmethod
     def stock(
-        self, assumed: Future, problem: Problem, values: Values, state: Vector, row: Step
+        self, assumed: Future, problem: Problem, values: Values, states: Series, row: Step
     ) -> Future:
-        """The `assumed` stock, moved to an estimate of the model's state in a row."""
+        """The `assumed` stock, moved to an estimate of the model's state in a row.
+
+        `states` holds two: that of the row before, whose F is the status quo, and the row's own.
+        """
 
 
 def continued(table: Leaf, extra: int, row: Leaf | float | None = None) -> NDArray:

@@ -1,6 +1,7 @@
 """What a manager believes of next year's stock, and the two ways to get there without data."""
 
 import abc
+import dataclasses
 import functools
 from typing import NamedTuple
 
@@ -83,12 +84,12 @@ class Assumed(eqx.Module):
         return cls(stock, history.positions[0], np.asarray(recruits), np.zeros(futures.width))
 
     def a_year_on(self, stock: Future, fbar: Scalar) -> Future:
+        """After a year at `fbar`, which is then the status quo, whatever F's fitted process."""
         shocks = jnp.asarray(self.no_shocks)
         if not isinstance(stock, StructuredFuture):
             return stock.advance(fbar, shocks)[0]
-        return with_given_recruits(stock, fbar, shocks, jnp.asarray(self.recruits)).under(
-            stock.regime
-        )
+        following = with_given_recruits(stock, fbar, shocks, jnp.asarray(self.recruits))
+        return dataclasses.replace(following.under(stock.regime), fbar=fbar)
 
 
 @functools.partial(jax.jit, static_argnames="by_tac")

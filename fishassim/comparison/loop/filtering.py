@@ -92,10 +92,10 @@ def _resume(
         estimate = estimator(model, rows.at[0].set(jnp.nan), _key(key, evidence.row))
         if estimate.covariance is None:
             raise InputError("This estimator gives no covariance to go on from. Use a filter.")
-        state = model.newest(estimate.mean[-1])
+        states = jax.vmap(model.newest)(estimate.mean[-2:])
         return (
             Gaussian(estimate.mean[1], estimate.covariance[1]),
-            monitor.stock(assumed.stock, problem, values, state, evidence.row),
+            monitor.stock(assumed.stock, problem, values, states, evidence.row),
             estimate.status == Status.OK,
         )
 
@@ -148,7 +148,8 @@ def _rerun(
         problem = monitor.informed(catch, effort)
         problem = eqx.tree_at(lambda p: p.observations, problem, observations)
         estimate = monitor.filtered(estimator, problem, values, _key(key, row))
-        stock = monitor.stock(assumed.stock, problem, values, estimate.mean[row], row)
+        states = jax.lax.dynamic_slice_in_dim(estimate.mean, row - 1, 2)
+        stock = monitor.stock(assumed.stock, problem, values, states, row)
         return stock, (estimate.status <= Status.NEGATIVE) | (estimate.failed_at > row)
 
     return jax.vmap(one)(keys, *map(jnp.asarray, evidence[1:]))

@@ -28,7 +28,8 @@ def _stock(
     values = problem.parameters.values(position)
     if isinstance(problem, DirectProblem):
         path = problem.path(values, None)
-    return monitor.stock(assumed.stock, problem, values, path[row], row)
+    states = jax.lax.dynamic_slice_in_dim(path, row - 1, 2)
+    return monitor.stock(assumed.stock, problem, values, states, row)
 
 
 class Refits(Assessor):

@@ -17,7 +17,7 @@ from fishassim.families.structured import StructuredFuture
 from fishassim.inference.parameters import Values
 from fishassim.inference.problem import Problem
 from fishassim.models.age_structure import Biology
-from fishassim.models.arrays import Leaf, Scalar, Step, Vector
+from fishassim.models.arrays import Leaf, Scalar, Series, Step, Vector
 from fishassim.models.linear_algebra import inverse_root
 from fishassim.models.state_space import Gaussian
 
@@ -59,17 +59,21 @@ class AgeMonitor(Monitor):
         return root.T @ root
 
     def stock(
-        self, assumed: Future, problem: Problem, values: Values, state: Vector, row: Step
+        self, assumed: Future, problem: Problem, values: Values, states: Series, row: Step
     ) -> Future:
         assert isinstance(assumed, StructuredFuture)
         model = self.problem.model(values)
-        fbar = model.fbar(state)
+        # The row has no catch yet, so its F is a prediction. Only a random walk's is last year's F.
+        fished = states[1] if model.f_step is None else states[0]
+        fbar = model.fbar(fished)
         regime = dataclasses.replace(
             assumed.regime,
-            selectivity=model.fishing(state) / fbar,
+            selectivity=model.fishing(fished) / fbar,
             mortality=model.biology.natural_mortality[-1],
         )
-        return dataclasses.replace(assumed, fbar=fbar, numbers=model.numbers(state), regime=regime)
+        return dataclasses.replace(
+            assumed, fbar=fbar, numbers=model.numbers(states[1]), regime=regime
+        )
 
 
 def monitor(problem: Problem, extra: int, recent: NDArray) -> AgeMonitor:

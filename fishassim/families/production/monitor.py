@@ -15,7 +15,7 @@ from fishassim.families.production.problem import (
 )
 from fishassim.inference.parameters import Values
 from fishassim.inference.problem import Problem
-from fishassim.models.arrays import Leaf, Scalar, Step, Vector
+from fishassim.models.arrays import Leaf, Scalar, Series, Step, Vector
 from fishassim.models.state_space import Gaussian
 
 YearlyProblem = ObservationErrorProblem | StateSpaceProductionProblem
@@ -36,12 +36,12 @@ class ProductionMonitor(Monitor):
         return dataclasses.replace(self.problem, fishery=dataclasses.replace(fishery, catch=known))
 
     def stock(
-        self, assumed: Future, problem: Problem, values: Values, state: Vector, row: Step
+        self, assumed: Future, problem: Problem, values: Values, states: Series, row: Step
     ) -> Future:
         """The status quo is the F that would take last year's catch again."""
         assert isinstance(problem, YearlyProblem)
         model = problem.model(values)
-        biomass = model.biomass(state)
+        biomass = model.biomass(states[1])
         return ProductionFuture(model.catch[row - 1] / biomass, biomass, without_past(model))
 
 

@@ -18,7 +18,7 @@ from fishassim.families.structured import StructuredFuture
 from fishassim.inference.parameters import Values
 from fishassim.inference.problem import Problem
 from fishassim.models import Estimate, Estimator, Gaussian
-from fishassim.models.arrays import Key, Leaf, Scalar, Step, Vector
+from fishassim.models.arrays import Key, Leaf, Scalar, Series, Step, Vector
 from fishassim.models.varying_stages import Hidden
 
 StageProblem = ObserverProblem | StageFilterProblem | VaryingProblem
@@ -65,10 +65,10 @@ class StageMonitor(Monitor):
         return dataclasses.replace(estimate, mean=hidden.packed())
 
     def stock(
-        self, assumed: Future, problem: Problem, values: Values, state: Vector, row: Step
+        self, assumed: Future, problem: Problem, values: Values, states: Series, row: Step
     ) -> Future:
         assert isinstance(assumed, StructuredFuture) and isinstance(problem, StageProblem)
-        stages = problem.fishery.model(values)
+        stages, state = problem.fishery.model(values), states[1]
         stock = dataclasses.replace(
             assumed,
             fbar=stages.fishing_mortality[row - 1].mean(),

@@ -108,3 +108,20 @@ def test_so_does_the_rule_of_msy(ages, lag):
     f = 1.5 * np.minimum(years.ssb / 2e5, 1)
     catch = years.ssb * np.exp(0.67 * f) * f / (f + 0.2) * (1 - np.exp(-f - 0.2))
     np.testing.assert_allclose(years.catch, catch, rtol=1e-6)
+
+
+@pytest.mark.long
+def test_the_status_quo_is_last_years_f_under_separable_f():
+    """The fitted process draws F back to its mean of about 0.3, which no manager expects."""
+    fit = fa.assess("example-stock", method="mode", fbar="2-4", f_correlation="separable")
+    setup = set_up(fit, EvaluateSettings(**RULE))
+    assumed, monitor = jax.device_put((setup.assumed, setup.monitor))
+    assert assumed.a_year_on(assumed.stock, np.float64(0.1)).fbar == pytest.approx(0.1)
+    values = monitor.problem.parameters.values(assumed.position)
+    model, state = monitor.problem.model(values), np.array(monitor.problem.guessed_path[-1])
+    state[model.structure.f_span] = np.log(0.1)
+    states = np.stack([state, model.transition(state, 29)])
+    assert model.fbar(states[1]) > 0.12
+    believed = monitor.stock(assumed.stock, monitor.problem, values, states, 30)
+    assert believed.fbar == pytest.approx(0.1)
+    np.testing.assert_allclose(believed.numbers, np.exp(states[1, :6]))
