@@ -35,7 +35,7 @@ class Evaluation(StoredStudy):
     Attributes:
         performance: each statistic by window, with its Monte Carlo error.
         trajectories: quantiles of SSB, catch and F by year, and a few single futures.
-        record: settings, assumptions, warnings and any searches, as in run.json.
+        record: settings, assumptions, warnings, any searches and missed targets, as in run.json.
     """
 
     performance: pd.DataFrame
@@ -81,6 +81,12 @@ class Evaluation(StoredStudy):
         value = in_full(settings["blim"])
         return f"each replicate's own, about {value}" if settings.get("own_blim") else value
 
+    def _missed(self, row: pd.Series) -> str:
+        """How a row of `table` missed its F, if it did. Earlier releases kept no such record."""
+        misses = self.record.get("missed_targets", [])
+        own = (miss for miss in misses if all(miss[name] == row[name] for name in PROCEDURE))
+        return next((miss["words"] for miss in own), "")
+
     @property
     def findings(self) -> list[str]:
         limit, best, words = self.record["settings"]["max_risk"], self.best, []
@@ -94,8 +100,12 @@ class Evaluation(StoredStudy):
                 f" {in_full(row['catch'], 5)} and Prob3 is {row.prob3:.3f}"
                 f" (error {row.prob3_error:.3f})."
             )
+            if missed := self._missed(row):
+                figures += f" The realised F is {missed}."
             if len(won):
-                words.append(f"{which} is precautionary{', and best' * (len(rows) > 1)}: {figures}")
+                verdict = "precautionary" + ", and best" * (len(rows) > 1)
+                verdict += ", but at an F far from its target" if missed else ""
+                words.append(f"{which} is {verdict}: {figures}")
             else:
                 words.append(f"{which} is not shown to keep the risk within {limit:.0%}: {figures}")
         for found in [found for found in self.record["searches"] if found["winner"]]:

@@ -36,6 +36,9 @@ class Belief(NamedTuple):
     def ssb_at(self, fbar: NDArray | float) -> NDArray:
         return np.asarray(self._year(fbar).ssb) * self.scale
 
+    def f_for(self, catch: NDArray) -> NDArray:
+        return np.asarray(_fs_for(self.stock, catch / self.scale))
+
     def _year(self, fbar: NDArray | float) -> Year:
         return _years(self.stock, np.broadcast_to(np.asarray(fbar, float), self.stock.fbar.shape))
 
@@ -43,6 +46,11 @@ class Belief(NamedTuple):
 @jax.jit
 def _years(stocks: Future, fbar: Array) -> Year:
     return jax.vmap(lambda stock, f: stock.year(jnp.minimum(f, stock.max_f)))(stocks, fbar)
+
+
+@jax.jit
+def _fs_for(stocks: Future, catch: Array) -> Array:
+    return jax.vmap(lambda stock, wanted: f_for_catch(stock, wanted, stock.max_f))(stocks, catch)
 
 
 class Assessor(abc.ABC):

@@ -9,7 +9,7 @@ from jaxtyping import Array
 from numpy.typing import NDArray
 
 from fishassim.comparison.loop import beliefs
-from fishassim.comparison.loop.advising import advise, situation_of
+from fishassim.comparison.loop.advising import advise, f_of_rule, situation_of
 from fishassim.comparison.loop.beliefs import Belief
 from fishassim.comparison.loop.sampling import Records
 from fishassim.comparison.loop.setup import Procedure, Setup
@@ -21,6 +21,7 @@ from fishassim.models.arrays import Scalar
 class Outcome(NamedTuple):
     """By replicate and year, from the first assessment's year on.
 
+    `meant_f` is the F that the rule meant, and NaN where it has none.
     `clipped` marks a year after which the model's recruitment was negative, and was set to zero.
     """
 
@@ -29,6 +30,7 @@ class Outcome(NamedTuple):
     fbar: NDArray
     tac: NDArray
     estimated_ssb: NDArray
+    meant_f: NDArray
     failed: NDArray
     clipped: NDArray
 
@@ -63,8 +65,8 @@ def run_loop(setup: Setup, world: World, procedure: Procedure) -> Outcome:
     overshoot = np.exp(sd * noise.implementation - settings.noise * sd**2 / 2) * (
         1 + settings.unreported
     )
-    fbar, tac = np.asarray(truth.stock.fbar), np.full(size, np.nan)
-    ssb, failed, years = np.full(size, np.nan), np.zeros(size, bool), []
+    fbar, failed, years = np.asarray(truth.stock.fbar), np.zeros(size, bool), []
+    tac, ssb, meant = np.full((3, size), np.nan)
     for step, row in enumerate(range(calendar.last, calendar.rows)):
         catch, before = tac * overshoot[:, step], fbar
         if row == calendar.first_assessment and settings.intermediate_catch is not None:
@@ -78,7 +80,7 @@ def run_loop(setup: Setup, world: World, procedure: Procedure) -> Outcome:
             # That year's true catch is not yet known to the manager.
             tac = np.full(size, setup.last_tac)
         if row >= calendar.first_assessment:
-            years.append((year.catch, year.ssb, fbar, tac, ssb, failed, clipped))
+            years.append((year.catch, year.ssb, fbar, tac, ssb, meant, failed, clipped))
         if calendar.first_assessment <= row < calendar.rows - 1:
             evidence = records.evidence(row) if sampling else None
             if not procedure.rule.needs_estimate:
@@ -91,7 +93,9 @@ def run_loop(setup: Setup, world: World, procedure: Procedure) -> Outcome:
                 seen = beliefs.with_mean_biology(setup.assumed, truth.stock, before)
                 belief = _ahead(setup, Belief(seen, errors[:, step]), tac)
             situation = situation_of(setup, procedure, row, tac, evidence)
-            tac, ssb, failed = advise(setup, procedure, situation, belief)
+            tac, ssb, meant, failed = advise(setup, procedure, situation, belief)
+            if procedure.rule.share is not None:
+                meant = f_of_rule(procedure.rule, situation, Belief(following.stock))
         truth = following
     tables = [np.stack(parts, axis=1) for parts in zip(*years, strict=True)]
     return Outcome(

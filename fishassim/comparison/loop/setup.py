@@ -77,6 +77,10 @@ class Setup:
         given = self.settings.intermediate_catch
         return self.last_catch if given is None else given
 
+    @property
+    def highest_f(self) -> float:
+        return min(self.settings.max_f, float(self.assumed.stock.max_f))
+
     def true_blim(self, seed: list[int]) -> NDArray | float:
         """What the replicates of a seed are judged against."""
         if not self.own_blim:

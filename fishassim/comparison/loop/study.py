@@ -14,6 +14,7 @@ from fishassim.comparison.cluster import Cluster
 from fishassim.comparison.evaluation import PERFORMANCE, PROCEDURE, Evaluation
 from fishassim.comparison.loop import words
 from fishassim.comparison.loop.loop import Outcome
+from fishassim.comparison.loop.missed_targets import missed_target, target_warnings
 from fishassim.comparison.loop.parts import Runner
 from fishassim.comparison.loop.performance import statistics
 from fishassim.comparison.loop.search import Cell, Score, explore
@@ -39,6 +40,7 @@ class _Ledger:
         self.runner, self.setup = runner, runner.setup
         self.performance: list[tuple[object, ...]] = []
         self.trajectories: list[pd.DataFrame] = []
+        self.misses: list[Record] = []
         self.clipped = 0.0
 
     def run(self, procedures: list[Procedure], stream: int = 0) -> list[Record]:
@@ -52,6 +54,8 @@ class _Ledger:
             if stream == 0:
                 self.performance += [(*procedure.labels, *row) for row in rows]
                 self.trajectories.append(self._yearly(procedure, outcome))
+                if miss := missed_target(procedure, outcome):
+                    self.misses.append(miss)
                 self.clipped = max(self.clipped, outcome.clipped[:, :-1].mean())
         return long_term
 
@@ -125,6 +129,7 @@ def run_evaluation(
     warnings += (
         setup.warnings + words.closure(setup) + projection_warnings(fit, settings, [seed, 0])
     )
+    warnings += target_warnings(ledger.misses, setup)
     if ledger.clipped:
         warnings.append(
             f"The model's noise gives negative recruitment in up to {100 * ledger.clipped:.2g}% of"
@@ -139,6 +144,7 @@ def run_evaluation(
         "stock_size": spawner_quantity(fit),
         "units": fit.details["units"],
         "searches": searches,
+        "missed_targets": ledger.misses,
         "resumed_parts": ledger.runner.resumed,
         "divergences": fit.divergences,
         "assumptions": words.assumptions(setup),

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fishassim as fa
+from experiments import missed_target
 from fishassim.comparison.loop.world import draws_of
 from tests.comparison.loop.running import RULE
 
@@ -66,3 +67,51 @@ def test_negative_recruitment_is_counted():
     )
     found = fa.evaluate(fit, settings=RULE, estimator="perfect", recruitment="model")
     assert any("negative recruitment in up to" in w for w in found.record["warnings"])
+
+
+def missing(found):
+    return [warning for warning in found.record["warnings"] if "far from the rule's" in warning]
+
+
+def test_a_rule_that_is_followed_gives_no_alarm_though_f_is_below_f_target(ages):
+    estimators = ["perfect", "shortcut"]
+    found = fa.evaluate(ages, settings=RULE, estimator=estimators, btrigger=7e5, f_target=0.6)
+    assert (found.table.fbar < 0.6 / 1.25).all()
+    assert missing(found) == missing(fa.evaluate(ages, settings=RULE)) == []
+
+
+def test_a_missed_target_is_named_in_the_verdict(ages):
+    """Half as much again is caught, so F must be more than half as high again."""
+
+    def own(seen):
+        return seen.catch_at(0.1)
+
+    def blind(seen):
+        return seen.catch
+
+    rules = ["constant-f", "A", own, blind, "constant-catch"]
+    settings = RULE | {"f_target": 0.1, "btrigger": 0, "blim": 1e4, "unreported": 0.5}
+    found = fa.evaluate(ages, settings=settings, estimator="perfect", rule=rules)
+    assert [warning.split()[1] for warning in missing(found)] == ["constant-f", "A", "own"]
+    assert all("unreported" in warning for warning in missing(found))
+    for miss, finding in zip(found.record["missed_targets"], found.findings, strict=False):
+        assert miss["meant"] == pytest.approx(dict.fromkeys(["short", "medium", "long"], 0.1))
+        assert 0.15 < miss["realised"]["long"] < 0.16
+        assert "is precautionary, but at an F far from its target" in finding
+
+
+@pytest.mark.long
+def test_a_filter_that_holds_f_steady_lags_as_the_exact_assessment_does():
+    fit = missed_target.stiff_fit()
+    settings = missed_target.SETTINGS | {"replicates": 10, "years": 8}
+    filtered, exact, told = (
+        np.median(missed_target.outcome(fit, way, **settings).fbar[:, 3:7])
+        for way in ("filter", "exact", "free F")
+    )
+    assert filtered < 0.06
+    assert filtered == pytest.approx(exact, rel=0.03)
+    assert told == pytest.approx(0.1, rel=0.25)
+    found = fa.evaluate(fit, settings=settings)
+    (warning,) = missing(found)
+    assert "may then differ much from refits" in warning
+    assert "precautionary, but at an F far from its target" in found.findings[0]
