@@ -17,7 +17,7 @@ from fishassim.advice.projection import chosen_draws
 from fishassim.advice.spawners import SPAWNERS, spawner_draws, spawner_quantity, yearly_estimates
 from fishassim.advice.spawning_record import FEWEST_PAIRS, LOWEST, STRAIGHT
 from fishassim.advice.standing import require_future, standing, without_effect
-from fishassim.errors import InputError
+from fishassim.errors import InputError, in_full
 from fishassim.families.future import Futures, History
 from fishassim.families.structured import StructuredFuture
 from fishassim.fitting.fit import Fit
@@ -25,6 +25,7 @@ from fishassim.fitting.results import BOUNDS, central
 from fishassim.io.runs.run_folder import Record, plain
 from fishassim.io.runs.stored_draws import flat_draws
 from fishassim.io.stocks.age_groups import format_group
+from fishassim.settings import units
 from fishassim.settings.msy import MsySettings
 
 POINTS = (
@@ -79,7 +80,7 @@ def make_msy(fit: Fit, settings: MsySettings, seed: int) -> Msy:
     points = {name: points.get(name, missing) for name in POINTS}
     trust, warnings = standing(fit, "this set of reference points")
     idle = basis.idle | ({"f_phi": "f_cv is zero"} if not settings.f_cv else {})
-    warnings += basis.warnings + _doubts(fit, points)
+    warnings += _slips(fit, settings, points) + basis.warnings + _doubts(fit, points)
     warnings += without_effect(idle, settings.model_fields_set)
     record = trust | {
         "settings": settings.model_dump(exclude_none=True, exclude=set(idle)),
@@ -219,6 +220,19 @@ def _method(settings: MsySettings, own: bool) -> list[str]:
         if own
         else "All replicates take the fit's estimates. With uncertainty=true each takes a draw.",
         "The bounds of Fmsy are its ICES range. Other bounds hold 95% of the replicates.",
+    ]
+
+
+def _slips(fit: Fit, settings: MsySettings, points: dict[str, Point]) -> list[str]:
+    """Settings that are probably in the wrong unit."""
+    given, blim = settings.model_dump(exclude_none=True), points["Blim"].estimate
+    sizes = yearly_estimates(fit, spawner_quantity(fit)).estimate
+    warnings = units.doubts({"f_cv": units.LOG_SD._replace(usual=0.99)}, given)
+    warnings += units.scale_doubts(("blim", "bpa", "btrigger"), given, sizes, "SSB")
+    return warnings + [
+        f"Setting '{name}' is below the assumed Blim, {in_full(blim)}. Check it, or set blim too."
+        for name in ("bpa", "btrigger")
+        if given.get(name, blim) < blim
     ]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fishassim.errors import InputError, suggest
+from fishassim.families.regime import MAX_F
 from fishassim.families.table import build_case
 from fishassim.fitting.request import BUNDLED, prepare
 from fishassim.limits import within_limit
@@ -17,8 +18,15 @@ from fishassim.models import ContinuousStageModel, StageModel, examples
 from fishassim.models.arrays import Key, Numbers, floats
 from fishassim.models.recruitment import CURVES
 from fishassim.models.state_space import Simulation, StateSpaceModel, simulate
+from fishassim.settings import units
 from fishassim.settings.layers import merged
 from fishassim.settings.studies import ScenarioSettings
+
+_UNITS = dict.fromkeys(
+    ["catch_cv", "survey_cv", "survival_cv", "process_cv", "initial_cv"], units.CV
+)
+_UNITS["recruitment_multiplier"] = units.FACTOR._replace(usual=10.0)
+_OF_F = ("fishing_mortality", "catchability", "effort")
 
 
 class Scenario(eqx.Module):
@@ -83,6 +91,32 @@ def from_settings(settings: ScenarioSettings) -> Scenario:
         raise InputError(f"Setting 'missing' counts steps from 0 to {truth.steps - 1}. Correct it.")
     record[settings.missing] = np.nan
     return Scenario(truth, assumed, record=record)
+
+
+def slips(settings: ScenarioSettings, scenario: Scenario) -> list[str]:
+    """Warnings of settings that are probably in the wrong unit."""
+    warnings = units.FACTOR._replace(usual=2.0).doubt("reported", settings.reported)
+    if settings.reported_from >= scenario.steps:
+        warnings.append(
+            f"Setting 'reported_from' has the value {settings.reported_from}. It counts steps from"
+            f" 0 to {scenario.steps - 1}, so all the catch is reported."
+        )
+    for place, model in (("truth", scenario.truth), ("assumed", scenario.assumed)):
+        given = getattr(settings, place)
+        for name, unit in _UNITS.items():
+            warnings += unit.doubt(f"{place}.{name}", given.get(name))
+        if not isinstance(model, StageModel):
+            continue  # In continuous time, rates go by whatever unit `times` has.
+        warnings += units.RATE.doubt(f"{place}.natural_mortality", given.get("natural_mortality"))
+        highest = float(np.max(model.fishing_mortality))
+        if (names := [name for name in _OF_F if name in given]) and highest > MAX_F:
+            warnings.append(
+                f"Setting '{place}.{names[0]}' gives an F of up to {highest:.3g}. F is"
+                f" {units.RATE.meaning}."
+            )
+        if "recruitment" in given and model.recruitment.noise == "lognormal":
+            warnings += units.LOG_SD.doubt(f"{place}.recruitment.sd", model.recruitment.sd)
+    return warnings
 
 
 def _model(

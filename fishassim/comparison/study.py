@@ -16,7 +16,7 @@ from fishassim.comparison.entrants import Candidates, entrants
 from fishassim.comparison.named_scenarios import REAL_SERIES
 from fishassim.comparison.request import Study
 from fishassim.comparison.result import Comparison
-from fishassim.comparison.scenario import Scenario, from_real_series, from_settings
+from fishassim.comparison.scenario import Scenario, from_real_series, from_settings, slips
 from fishassim.errors import InputError, suggest
 from fishassim.io.runs.run_folder import plain
 from fishassim.models.continuous import ContinuousStageModel
@@ -69,7 +69,9 @@ def run_study(
     ]
     sweep = pd.concat(swept or [main.scores.assign(setting=0.0).iloc[:0]], ignore_index=True)
     failures = main.scores[(main.scores.metric == "failure_rate") & (main.scores.value > 0)]
-    warnings = [
+    twins = [twin, *(settings for _, settings in study.sweep)]
+    doubts = [slips(given, built) for given, built in zip(twins, scenarios, strict=True) if given]
+    warnings = list(dict.fromkeys(text for texts in doubts for text in texts)) + [
         f"{row.estimator} failed in {row.value:.1%} of the replicates."
         for row in failures.itertuples()
     ]

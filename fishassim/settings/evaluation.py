@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field
 
 from fishassim.limits import LIMITS
 from fishassim.settings.schema import Label, Strict
+from fishassim.settings.units import CORRELATION, CREEP, RISK, SHARE
 
 
 def _as_list(value: object) -> object:
@@ -31,12 +32,12 @@ class EvaluateSettings(Strict):
     own_blim: bool | None = None
     catch: Amount | None = None
     index: Label | None = None
-    max_decrease: float | None = Field(default=None, ge=0, le=1)
+    max_decrease: Annotated[float | None, Field(ge=0, le=1), SHARE.named] = None
     max_increase: Amount | None = None
     intermediate_catch: Amount | None = None
     intermediate_year: Literal["status-quo", "tac"] = "status-quo"
     search: bool = False
-    max_risk: float = Field(default=0.05, gt=0, lt=1)
+    max_risk: Annotated[float, Field(gt=0, lt=1), RISK.named] = 0.05
 
     recruitment: Literal["hockey-stick", "resample", "model"] = "hockey-stick"
     recruitment_years: int = Field(default=20, ge=3)
@@ -46,11 +47,11 @@ class EvaluateSettings(Strict):
     implementation_sd: Amount = 0.0
     effort_sd: Amount = 0.1
     shortcut_sd: Amount = 0.107
-    shortcut_autocorrelation: float = Field(default=0.25, gt=-1, lt=1)
+    shortcut_autocorrelation: Annotated[float, Field(gt=-1, lt=1), CORRELATION.named] = 0.25
     refit_tolerance: float = Field(default=0.1, gt=0)
 
     true_m: float = Field(default=1.0, gt=0)
     true_recruitment: float = Field(default=1.0, gt=0)
-    catchability_creep: float = Field(default=0.0, gt=-1, le=1)
+    catchability_creep: Annotated[float, Field(gt=-1, le=1), CREEP.named] = 0.0
     unreported: Amount = 0.0
-    survey_correlation: float = Field(default=0.0, ge=0, lt=1)
+    survey_correlation: Annotated[float, Field(ge=0, lt=1), CORRELATION.named] = 0.0

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from fishassim.errors import InputError
 from fishassim.settings.schema import Strict
+from fishassim.settings.units import CORRELATION, LOG_SD, RATE
 
 Curve = Literal["ricker", "beverton-holt", "segmented", "segmented-at-blim"]
 
@@ -49,13 +50,13 @@ class MsySettings(Strict):
     )
     excluded_years: Annotated[list[int], BeforeValidator(_years)] = []
     autocorrelation: Annotated[
-        Annotated[float, Field(gt=-1, lt=1)] | None, BeforeValidator(_switch)
+        Annotated[float, Field(gt=-1, lt=1)] | None, CORRELATION.named, BeforeValidator(_switch)
     ] = None
-    f_cv: float = Field(default=0.212, ge=0, le=2)
-    f_phi: float = Field(default=0.423, gt=-1, lt=1)
+    f_cv: Annotated[float, Field(ge=0, le=2), LOG_SD.named] = 0.212
+    f_phi: Annotated[float, Field(gt=-1, lt=1), CORRELATION.named] = 0.423
     uncertainty: bool | None = None
     replicates: int = Field(default=1000, ge=100, le=20_000)
-    highest_f: float | None = Field(default=None, gt=0, le=5)
+    highest_f: Annotated[float | None, Field(gt=0, le=5), RATE.named] = None
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

@@ -19,6 +19,7 @@ from fishassim.comparison.loop.parts import Runner
 from fishassim.comparison.loop.performance import statistics
 from fishassim.comparison.loop.search import Cell, Score, explore
 from fishassim.comparison.loop.setup import Procedure, Setup, set_up
+from fishassim.comparison.loop.slips import slips
 from fishassim.comparison.loop.world import projection_warnings
 from fishassim.fitting.fit import NOT_STORED, Fit
 from fishassim.io.runs.run_folder import Record, plain
@@ -105,7 +106,7 @@ def run_evaluation(
     progress: Progress | None = None,
 ) -> Evaluation:
     began, setup = time.perf_counter(), set_up(fit, settings)
-    grids = setup.grids()
+    grids, doubtful = setup.grids(), slips(setup)
     procedures = [procedure for grid in grids for row in grid for procedure in row]
     at_once = 1 if settings.search else len(procedures)
     within_limit(
@@ -124,7 +125,7 @@ def run_evaluation(
     columns = [*PROCEDURE, "statistic", "window", "value", "standard_error"]
     performance = pd.DataFrame(ledger.performance, columns=columns)[PERFORMANCE]
     trust, warnings = standing(fit, "this evaluation")
-    idle = words.idle(setup)
+    idle, warnings = words.idle(setup), warnings + doubtful
     warnings += without_effect(idle, settings.model_fields_set) + words.blindness(setup)
     warnings += (
         setup.warnings + words.closure(setup) + projection_warnings(fit, settings, [seed, 0])
