@@ -1,5 +1,6 @@
 """The ICES procedure from Blim and Bpa to Flim, Fmsy, Fp.05 and MSY Btrigger."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from fishassim.advice import yield_curve
 from fishassim.advice.long_term import YEARS, Management, Simulator, autoregression
+from fishassim.advice.unbounded import WatchedScan
 from fishassim.advice.yield_curve import Scan, crossing, monte_carlo_error
 from fishassim.settings.msy import MsySettings
 
@@ -33,12 +35,14 @@ class World(NamedTuple):
         chosen, hockey_stick: simulators with the chosen curves, and with a break at Blim.
         blim: by replicate.
         limit: the highest F that is considered.
+        highest_ssb: the highest on record, by which runaway growth is told.
     """
 
     chosen: Callable[[Management], Simulator]
     hockey_stick: Callable[[Management], Simulator]
     blim: NDArray
     limit: float
+    highest_ssb: float = np.inf
 
 
 def _point(rule: str, by_group: NDArray, own: NDArray | None = None, none: str = "") -> Point:
@@ -63,7 +67,8 @@ def simulated_points(
     normals = random.standard_normal((YEARS, count))
     errors = np.exp(autoregression(normals, settings.f_cv / (1 - phi**2) ** 0.5, phi))
     exact, erring = (Management(e, np.zeros(count)) for e in (np.ones_like(errors), errors))
-    plain, steady = (Scan(world.chosen(way), world.blim) for way in (erring, exact))
+    scan_of = functools.partial(WatchedScan, blim=world.blim, highest=world.highest_ssb)
+    plain, steady = (scan_of(world.chosen(way)) for way in (erring, exact))
     grid = yield_curve.yield_grid(plain, world.limit, settings.highest_f)
     landings = plain.grouped("landings_median", grid)
     best, lower, upper = yield_curve.peak(grid, landings)
@@ -73,8 +78,8 @@ def simulated_points(
     # Where each replicate has its own Blim, a trigger that is not set keeps its ratio to that.
     ratios = np.ones(count) if settings.btrigger else world.blim / np.median(world.blim)
     triggers = btrigger.estimate * ratios
-    ruled = Scan(world.chosen(Management(errors, triggers)), world.blim)
-    stick = Scan(world.hockey_stick(exact), world.blim)
+    ruled = scan_of(world.chosen(Management(errors, triggers)))
+    stick = scan_of(world.hockey_stick(exact))
     ruled_grid = yield_curve.risk_grid(ruled, grid, world.limit, 0.05, 0.3)
     stick_grid = yield_curve.risk_grid(stick, grid, world.limit, 0.5, 0.98)
     safe = crossing(ruled_grid, ruled.grouped("risk", ruled_grid), 0.05)
@@ -84,6 +89,9 @@ def simulated_points(
     cap = np.where(safe <= grid[-1], safe, np.inf)
     fmsy, capped = np.minimum(best, cap), cap[0] < best[0]
     low = np.where(cap < best, yield_curve.lower_end(grid, landings, fmsy), lower)
+    own_best = yield_curve.peak(grid, plain.own("landings", grid))[0]
+    # Where a replicate's landings grow without limit, its peak says only how long it was run.
+    own_best[plain.unbounded(grid).any(axis=1)] = -np.inf
     points = {
         "MSY Btrigger": btrigger,
         "Fmsy": _point("capped at Fp.05" if capped else "most landings", fmsy, none=rising),
@@ -98,7 +106,7 @@ def simulated_points(
         "Fmsy uncapped": _point(
             "most landings, whatever the risk",
             best,
-            yield_curve.peak(grid, plain.own("landings", grid))[0],
+            own_best,
             rising,
         ),
         "Fp.05": _point(

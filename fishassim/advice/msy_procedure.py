@@ -17,6 +17,7 @@ from fishassim.advice.projection import chosen_draws
 from fishassim.advice.spawners import SPAWNERS, spawner_draws, spawner_quantity, yearly_estimates
 from fishassim.advice.spawning_record import FEWEST_PAIRS, LOWEST, STRAIGHT
 from fishassim.advice.standing import require_future, standing, without_effect
+from fishassim.advice.unbounded import unbounded_warnings
 from fishassim.errors import InputError, in_full
 from fishassim.families.future import Futures, History
 from fishassim.families.structured import StructuredFuture
@@ -81,6 +82,7 @@ def make_msy(fit: Fit, settings: MsySettings, seed: int) -> Msy:
     trust, warnings = standing(fit, "this set of reference points")
     idle = basis.idle | ({"f_phi": "f_cv is zero"} if not settings.f_cv else {})
     warnings += _slips(fit, settings, points) + basis.warnings + _doubts(fit, points)
+    warnings += unbounded_warnings(curves)
     warnings += without_effect(idle, settings.model_fields_set)
     record = trust | {
         "settings": settings.model_dump(exclude_none=True, exclude=set(idle)),

@@ -125,7 +125,8 @@ def structured_world(
             "compensation": stock_recruit.compensation(curves, pairs.spawners.max(axis=1)),
         }
     )
-    return World(chosen, stick, np.full(count, blim), float(np.max(regimes.max_f))), table
+    limit, highest = float(np.max(regimes.max_f)), float(pairs.table.ssb.max())
+    return World(chosen, stick, np.full(count, blim), limit, highest), table
 
 
 def own_world(futures: Futures, blim: NDArray, random: np.random.Generator) -> World:

@@ -89,7 +89,7 @@ def _yield_table(fit: Fit) -> pd.DataFrame | None:
 @plot(
     "Long-term yield and risk",
     "Medians at a constant target F, with 95% of the simulated years. The green band is the Fmsy"
-    " range.",
+    " range. Where some replicates grow without limit, the blue band has no top.",
     _yield_table,
 )
 def yield_curve(fit: Fit, table: pd.DataFrame) -> Figure:
@@ -100,6 +100,7 @@ def yield_curve(fit: Fit, table: pd.DataFrame) -> Figure:
     for panel, (name, (title, quantity)) in zip(axes, shown.items(), strict=False):
         lower, median, upper = (plain[f"{name}_{at}"] for at in ("lower", "median", "upper"))
         # Replicates without density dependence grow beyond any axis.
+        upper = upper.fillna(np.inf)
         top = 1.1 * min(upper.max(), (2.5 if name == "landings" else 1.2) * median.max())
         panel.fill_between(plain.f, lower, upper.clip(upper=top), color=BLUE, alpha=0.2, lw=0)
         panel.plot(plain.f, median, color=BLUE)

@@ -202,3 +202,26 @@ def test_from_our_own_fit_of_north_sea_cod_to_eqsims_points(shared, tmp_path):
         theirs[["Bpa", "MSY_landings", "SSB_median_at_Fmsy"]],
         rtol=0.04,
     )
+
+
+def test_replicates_without_an_equilibrium_are_counted_and_set_no_bound(base):
+    noise = np.random.default_rng(0).lognormal(0, 0.45, 29)
+    fit, spawners = with_recruits(base, lambda ssb: 2 * ssb / (1 + ssb / 3e6) * noise)
+    found = fa.msy(fit, curves="beverton-holt", autocorrelation=0, **QUIET)
+    biology = {name: table[-1] for name, table in fit.data.biology.items()}
+    z = biology["natural_mortality"]
+    numbers = np.exp(z - z.cumsum())
+    numbers[-1] /= 1 - np.exp(-z[-1])
+    curves, spr = found.recruitment, numbers @ (biology["maturity"] * biology["stock_weight"])
+    with np.errstate(divide="ignore"):
+        unfished = (curves.a * spr - 1) / curves.b
+    ceiling = 100 * max(spawners.max(), unfished.median())
+    rows = found.curves.query("option == 'msy'")
+    assert 0.03 < (unfished > 1.5 * ceiling).mean() <= rows.unbounded.iloc[0]
+    assert rows.unbounded.iloc[0] <= (unfished > ceiling / 1.5).mean()
+    assert f"{rows.unbounded.iloc[0]:.1%} of the replicates have no equilibrium" in repr(found)
+    assert np.isnan(rows.ssb_upper.iloc[0]) and rows.catch_upper.iloc[0] == 0
+    assert found.curves.filter(like="_upper").max(axis=None) < 1.5 * ceiling
+    assert rows.ssb_upper.notna().any() and rows.filter(like="_median").notna().all(axis=None)
+    assert np.isnan(found.points.set_index("point").lower["Fmsy uncapped"])
+    assert np.isfinite(fa.plots.yield_curve(fit).axes[1].get_ylim()).all()

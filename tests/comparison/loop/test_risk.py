@@ -43,7 +43,7 @@ def test_a_blim_of_zero_is_never_assumed(ages, command):
     # Steady recruitment has no break, which msy would take in place of the lowest SSB.
     fit.summary.loc[recruits, "estimate"] = 5e4
     fit.summary.loc[ssb & (fit.summary.year == 2024), "estimate"] = 0.0
-    with pytest.raises(fa.InputError, match=r"'blim' is needed.*no spawning stock in 2024"):
+    with pytest.raises(fa.InputError, match=r"would be 0 .*weights and maturity.*set blim"):
         command(fit, replicates=100)
 
 
