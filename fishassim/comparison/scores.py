@@ -10,7 +10,7 @@ from jaxtyping import Array
 from fishassim import runtime
 from fishassim.comparison.scenario import Scenario
 from fishassim.models.arrays import Key, Series
-from fishassim.models.estimate import Estimator
+from fishassim.models.estimate import Estimator, shaped_estimate
 from fishassim.models.state_space import Simulation, StateSpaceModel, open_loop
 
 METRICS = ("rmse", "bias", "coverage", "crps", "settling_time", "failure_rate", "seconds")
@@ -37,7 +37,7 @@ def estimates(
     """Means and standard deviations (NaN without a covariance). This sees no truth."""
 
     def one(observed: Series, key: Key) -> tuple[Series, Series]:
-        estimate = estimator(model, observed, key)
+        estimate = shaped_estimate(estimator, model, observed, key)
         if estimate.covariance is None:
             return estimate.mean, jnp.full_like(estimate.mean, jnp.nan)
         return estimate.mean, jnp.sqrt(

@@ -109,6 +109,7 @@ def _run(
     own: Mapping[str, Estimator],
     advance: Progress,
 ) -> _Outcome:
+    _require_like_states(scenario)
     field = entrants(scenario.assumed) | {name: {"": estimator} for name, estimator in own.items()}
     for name in set(study.settings.estimators or ()) - field.keys():
         raise InputError(
@@ -151,6 +152,17 @@ def _run(
         tuned,
         count,
     )
+
+
+def _require_like_states(scenario: Scenario) -> None:
+    """Or the errors of a single state would be broadcast over several."""
+    true = jax.eval_shape(scenario.replicate, jax.random.key(0)).states.shape
+    assumed = (scenario.steps, *jax.eval_shape(lambda m: m.initial().mean, scenario.assumed).shape)
+    if true != assumed:
+        raise InputError(
+            f"The true states have the shape {true}, and the assumed model's {assumed}, as steps by"
+            " states. Make them agree."
+        )
 
 
 def _tune(candidates: Candidates, scenario: Scenario, seed: int, size: int) -> str:

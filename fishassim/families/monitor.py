@@ -12,6 +12,7 @@ from fishassim.inference.parameters import Values
 from fishassim.inference.problem import Problem
 from fishassim.models import Estimate, Estimator
 from fishassim.models.arrays import Key, Leaf, Scalar, Series, Step, Vector
+from fishassim.models.estimate import shaped_estimate
 from fishassim.models.state_space import Gaussian
 
 
@@ -40,7 +41,7 @@ class Monitor(eqx.Module):
         self, estimator: Estimator, problem: Problem, values: Values, key: Key
     ) -> Estimate:
         """A filter's run over all rows, with a mean that is laid out as the problem's path."""
-        return estimator(problem.model(values), problem.observed, key)
+        return shaped_estimate(estimator, problem.model(values), problem.observed, key)
 
     @abc.abstractmethod
     def stock(

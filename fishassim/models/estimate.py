@@ -64,6 +64,10 @@ class Estimate(eqx.Module):
         cls, mean: Series, faults: dict[Status, Array] | None = None, **parts: Array | None
     ) -> "Estimate":
         """An estimate whose status is the gravest fault found. `faults` flags steps."""
+        if jnp.ndim(mean) != 2:
+            raise InputError(
+                f"An estimate's mean has the shape {jnp.shape(mean)}. Give it steps by states."
+            )
         faults = {**(faults or {}), Status.BLOW_UP: ~jnp.isfinite(mean).all(axis=1)}
         status, failed_at = jnp.asarray(int(Status.OK)), floats(jnp.nan)
         for fault, flagged in sorted(faults.items()):
@@ -94,3 +98,30 @@ def observation_table(model: StateSpaceModel, observations: Numbers) -> Series:
             f"over {steps} steps. Give a row for each step, with NaN where a value is missing."
         )
     return table
+
+
+def shaped_estimate(
+    estimator: Estimator, model: StateSpaceModel, observations: Series, key: Key | None
+) -> Estimate:
+    """The estimator's result, once it is known to have a state for each step.
+
+    Arrays of another shape could be broadcast, and pass for an estimate. This costs nothing once
+    compiled.
+    """
+    estimate, name = estimator(model, observations, key), type(estimator).__name__
+    if not isinstance(estimate, Estimate):
+        raise InputError(
+            f"The estimator {name} returned a {type(estimate).__name__}. Return an `Estimate`, as"
+            " `Estimate.checked(mean)` makes."
+        )
+    steps, states = len(observations), len(model.initial().mean)
+    for part, shape, axes in [
+        ("mean", (steps, states), "steps by states"),
+        ("covariance", (steps, states, states), "steps by states by states"),
+    ]:
+        if (found := getattr(estimate, part)) is not None and jnp.shape(found) != shape:
+            raise InputError(
+                f"The estimator {name} returned a {part} of shape {jnp.shape(found)}. Return the"
+                f" shape {shape}: {axes}."
+            )
+    return estimate

@@ -1,3 +1,6 @@
+from collections.abc import Callable
+
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -139,3 +142,36 @@ def test_a_real_series_and_a_continuous_scenario():
 def test_refusals(scenario, settings, message):
     with pytest.raises(fa.InputError, match=message):
         fa.compare(scenario, settings=settings)
+
+
+PAIR = LinearGaussianModel(np.eye(2), np.eye(2), [[1.0, 1.0]], [[0.04]], [10.0, 5.0], np.eye(2))
+
+
+class Returning(Estimator):
+    make: Callable = eqx.field(static=True)
+
+    def __call__(self, model, observations, key=None):
+        return self.make(observations)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (Estimate.checked, r"mean of shape \(12, 1\). Return the shape \(12, 2\)"),
+        (lambda y: Estimate.checked(jnp.ones((1, 2))), r"Return the shape \(12, 2\)"),
+        (lambda y: Estimate.checked(y[:, 0]), "steps by states"),
+        (
+            lambda y: Estimate.checked(jnp.ones((12, 2)), covariance=jnp.ones((12, 1, 1))),
+            r"Return the shape \(12, 2, 2\)",
+        ),
+        (lambda y: y, "Return an `Estimate`"),
+    ],
+)
+def test_an_estimate_of_the_wrong_shape_is_refused(make, message):
+    with pytest.raises(fa.InputError, match=message):
+        fa.compare(fa.Scenario(PAIR, steps=12), own={"own": Returning(make)}, estimators=["own"])
+
+
+def test_so_is_a_model_with_other_states_than_the_truth():
+    with pytest.raises(fa.InputError, match=r"\(12, 2\), and the assumed model's \(12, 1\)"):
+        fa.compare(fa.Scenario(PAIR, WALK, steps=12))

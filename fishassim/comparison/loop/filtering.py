@@ -21,6 +21,7 @@ from fishassim.filters.laplace import path_mode
 from fishassim.inference.problem import LatentProblem
 from fishassim.models import Estimator, Gaussian, StateSpaceModel, Status
 from fishassim.models.arrays import Scalar, Series, Step, Vector, as_matrix
+from fishassim.models.estimate import shaped_estimate
 
 
 class Resumed(StateSpaceModel):
@@ -89,7 +90,9 @@ def _resume(
         problem = monitor.informed(catch, effort)
         noise = functools.partial(monitor.noise, problem, values)
         model = Resumed(problem.model(values), noise, belief, evidence.row + 1 - len(rows))
-        estimate = estimator(model, rows.at[0].set(jnp.nan), _key(key, evidence.row))
+        estimate = shaped_estimate(
+            estimator, model, rows.at[0].set(jnp.nan), _key(key, evidence.row)
+        )
         if estimate.covariance is None:
             raise InputError("This estimator gives no covariance to go on from. Use a filter.")
         states = jax.vmap(model.newest)(estimate.mean[-2:])

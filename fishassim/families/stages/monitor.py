@@ -19,6 +19,7 @@ from fishassim.inference.parameters import Values
 from fishassim.inference.problem import Problem
 from fishassim.models import Estimate, Estimator, Gaussian
 from fishassim.models.arrays import Key, Leaf, Scalar, Series, Step, Vector
+from fishassim.models.estimate import shaped_estimate
 from fishassim.models.varying_stages import Hidden
 
 StageProblem = ObserverProblem | StageFilterProblem | VaryingProblem
@@ -58,7 +59,7 @@ class StageMonitor(Monitor):
         if not isinstance(problem, VaryingProblem):
             return super().filtered(estimator, problem, values, key)
         model = problem.model(values)
-        estimate = estimator(model, problem.logs, key)
+        estimate = shaped_estimate(estimator, model, problem.logs, key)
         log_stock = jnp.log(jax.vmap(model.stock)(estimate.mean, model.years))
         readiness = Hidden.of(jax.vmap(model.move)(estimate.mean, model.years)).log_readiness
         hidden = Hidden.of(estimate.mean)._replace(log_classes=log_stock, log_readiness=readiness)

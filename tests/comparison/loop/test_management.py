@@ -11,6 +11,8 @@ from fishassim.advice.long_term import YEARS, Management, Recruiting, with_curve
 from fishassim.advice.stock_recruit import Curves
 from fishassim.comparison.loop.setup import set_up
 from fishassim.comparison.loop.world import world_of
+from fishassim.families.estimators import ESTIMATORS, Entry
+from fishassim.models import Estimate, Estimator
 from fishassim.settings.evaluation import EvaluateSettings
 from tests.comparison.loop.running import RULE, looped
 
@@ -125,3 +127,13 @@ def test_the_status_quo_is_last_years_f_under_separable_f():
     believed = monitor.stock(assumed.stock, monitor.problem, values, states, 30)
     assert believed.fbar == pytest.approx(0.1)
     np.testing.assert_allclose(believed.numbers, np.exp(states[1, :6]))
+
+
+def test_an_estimate_of_the_wrong_shape_is_refused_in_the_loop(ages, monkeypatch):
+    class OneColumn(Estimator):
+        def __call__(self, model, observations, key=None):
+            return Estimate.checked(observations[:, :1])
+
+    monkeypatch.setitem(ESTIMATORS, "one", Entry(OneColumn))
+    with pytest.raises(fa.InputError, match=r"OneColumn returned a mean of shape \(\d, 1\)"):
+        looped(ages, estimator="one")
