@@ -14,10 +14,12 @@ from fishassim import runtime
 from fishassim.comparison import scores
 from fishassim.comparison.entrants import Candidates, entrants
 from fishassim.comparison.named_scenarios import REAL_SERIES
+from fishassim.comparison.python_objects import described, is_plain
 from fishassim.comparison.request import Study
 from fishassim.comparison.result import Comparison
 from fishassim.comparison.scenario import Scenario, from_real_series, from_settings, slips
 from fishassim.errors import InputError, suggest
+from fishassim.families.estimators import ESTIMATORS, holds_own_code
 from fishassim.io.runs.run_folder import plain
 from fishassim.models.continuous import ContinuousStageModel
 from fishassim.models.estimate import Estimator
@@ -86,9 +88,8 @@ def run_study(
         "command": "compare",
         "scenario": study.name,
         "description": twin.description if twin else REAL_SERIES.get(study.name, ""),
-        "settings": (
-            study.settings.model_dump(exclude_none=True) | (twin.model_dump() if twin else {})
-        ),
+        "settings": study.settings.model_dump(exclude_none=True) | described(dict(twin or {})),
+        "python_objects": described(_python_objects(study, first, own, main)),
         "swept": study.swept,
         "seed": seed,
         "input_hash": hashlib.sha256(leaves).hexdigest(),
@@ -100,6 +101,19 @@ def run_study(
         "seconds": time.perf_counter() - began,
     }
     return Comparison(main.scores, main.errors, sweep[["setting", *SCORE_COLUMNS]], plain(record))
+
+
+def _python_objects(
+    study: Study, scenario: Scenario, own: Mapping[str, Estimator], outcome: _Outcome
+) -> dict[str, object]:
+    """What took part that no settings file can name."""
+    source, objects = study.scenario, dict[str, object]()
+    if isinstance(source, Scenario) or not (isinstance(source, str) or is_plain(dict(source))):
+        objects["scenario"] = scenario
+    names = [name for name in outcome.scores.estimator.unique() if name not in own]
+    registered = [name for name in names if holds_own_code([("estimator", name)])]
+    estimators = {name: ESTIMATORS[name].build() for name in registered} | dict(own)
+    return objects | ({"own": estimators} if estimators else {})
 
 
 def _run(

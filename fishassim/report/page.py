@@ -100,6 +100,29 @@ def report(fit: Fit) -> str:
     )
 
 
+def _comparison_settings(record: Record) -> list[Section]:
+    settings, seed, objects = record["settings"], record["seed"], record.get("python_objects")
+    twin = "example" in settings
+    # Earlier releases kept no record of the objects, but gave such a scenario this name.
+    if objects or (record["scenario"] == "custom" and not twin):
+        caption = (
+            "This run came from Python objects, so no command repeats it. Pass the same objects to"
+            f" fishassim.compare, with these settings and seed={seed}."
+        )
+        sections: list[Section] = [
+            {"title": "Settings", "caption": caption, "text": toml(settings)}
+        ]
+        return sections + ([{"title": "The objects", "text": toml(objects)}] if objects else [])
+    if not twin:
+        return [_reproduction(f"compare {record['scenario']}", settings, seed)]
+    # The settings are the whole scenario, and its name may be that of a file that is gone.
+    caption = (
+        f"Save these as settings.toml, and run: fishassim compare settings.toml --seed {seed}"
+        " --out RUN"
+    )
+    return [{"title": "Settings", "caption": caption, "text": toml(settings)}]
+
+
 def write_comparison_report(comparison: "Comparison", path: Path) -> None:
     record, table = comparison.record, comparison.table
     live = table[~table.estimator.str.endswith("smoother")]
@@ -115,7 +138,7 @@ def write_comparison_report(comparison: "Comparison", path: Path) -> None:
         sections += figure(plot, comparison)
     sections += [
         {"title": "Method", "items": _METHOD},
-        _reproduction(f"compare {record['scenario']}", record["settings"], record["seed"]),
+        *_comparison_settings(record),
     ]
     write_page(
         path,

@@ -1,3 +1,5 @@
+import html
+import re
 from collections.abc import Callable
 
 import equinox as eqx
@@ -14,6 +16,7 @@ from fishassim.comparison.named_scenarios import SCENARIOS
 from fishassim.comparison.request import prepare_study
 from fishassim.comparison.scenario import from_settings
 from fishassim.models import Estimate, Estimator, LinearGaussianModel
+from tests.helpers import in_process
 
 WALK = LinearGaussianModel([[1.0]], [[0.01]], [[1.0]], [[0.04]], [10.0], [[0.01]])
 
@@ -175,3 +178,30 @@ def test_an_estimate_of_the_wrong_shape_is_refused(make, message):
 def test_so_is_a_model_with_other_states_than_the_truth():
     with pytest.raises(fa.InputError, match=r"\(12, 2\), and the assumed model's \(12, 1\)"):
         fa.compare(fa.Scenario(PAIR, WALK, steps=12))
+
+
+@pytest.mark.long
+def test_a_run_from_python_objects_says_so_and_records_them(tmp_path):
+    own = {"echo": Returning(Estimate.checked)}
+    scenario = fa.Scenario(WALK, steps=50, record=[np.nan] + [1.0] * 49)
+    fa.compare(scenario, own=own, estimators=["echo"], replicates=100, out=tmp_path / "run")
+    objects = fa.load(tmp_path / "run").record["python_objects"]
+    assert objects["scenario"]["truth"]["observation_noise"] == [[0.04]]
+    assert objects["scenario"]["record"][:2] == ["nan", 1.0]
+    assert objects["own"] == {"echo": {"class": "Returning", "make": "checked()"}}
+    page = fa.redraw(tmp_path / "run").read_text(encoding="utf-8")
+    assert "came from Python objects" in page and "fishassim compare custom" not in page
+    curve = {"base": "baseline", "truth": {"recruitment": fa.models.Ricker(1.0, 2e-4, sd=0.4)}}
+    found = fa.compare(curve, estimators=["total-catch"], replicates=100, out=tmp_path / "curve")
+    assert found.record["python_objects"]["scenario"]["truth"]["recruitment"]["beta"] == 2e-4
+
+
+@pytest.mark.long
+def test_the_reports_command_repeats_a_scenario_given_as_a_mapping(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    scenario = {"base": "baseline", "truth": {"catch_cv": 0.2}, "missing": [3]}
+    first = fa.compare(scenario, estimators=["total-catch"], replicates=100, seed=4, out="first")
+    page = html.unescape((tmp_path / "first" / "report.html").read_text(encoding="utf-8"))
+    (tmp_path / "settings.toml").write_text(re.search("<pre>(.*?)</pre>", page, re.DOTALL)[1])
+    in_process(*re.search("run: fishassim (.*? RUN)", page)[1].split())
+    assert fa.load("RUN").table.rmse[0] == pytest.approx(first.table.rmse[0], rel=1e-12)
