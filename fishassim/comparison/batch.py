@@ -1,13 +1,14 @@
 """Running a plan's tasks on Dask, and joining their results in one table."""
 
 import contextlib
+import logging
 from collections.abc import Generator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fishassim.comparison.cluster import Cluster
 from fishassim.comparison.plan import Task, read_plan, run_task
-from fishassim.errors import InputError
+from fishassim.errors import InputError, listed
 from fishassim.io.runs import run_folder, stored
 from fishassim.runtime import Progress
 
@@ -57,6 +58,8 @@ def run_batch(
     waiting = [
         task for task in tasks if not task.fault and not (out / task.name / "run.json").exists()
     ]
+    for reason in _why_again(waiting, {task.name for task in tasks}, out):
+        logging.getLogger(__name__).warning(reason)
     named = {task.name: task for task in waiting}
     running = _serially(named) if workers == 0 or not waiting else cluster.run(_attempt, named)
     with cluster, contextlib.closing(running) as finished:
@@ -76,6 +79,30 @@ def run_batch(
     with run_folder.adding(out) as scratch:
         stored.write_csv(table, scratch / "results.csv")
     return table
+
+
+def _why_again(waiting: list[Task], planned: set[str], out: Path) -> list[str]:
+    """Why jobs are run that seem to be done. Earlier folders are never changed or removed."""
+    earlier = {path.parent.name for path in out.glob("*/run.json")} - planned
+    other_code, other_input = list[str](), list[str]()
+    for task in waiting:
+        alike = sorted(name for name in earlier if name.startswith(f"{task.label}-"))
+        # The first release's names end with the input's hash.
+        if same := [name for name in alike if name.startswith(f"{task.label}-{task.input_hash}")]:
+            other_code.append(same[0])
+        elif alike:
+            other_input.append(alike[0])
+    reasons = [
+        ("another version of fishassim or of its libraries", other_code),
+        ("other data or settings, or a version that read them otherwise", other_input),
+    ]
+    return [
+        f"{len(names)} of the jobs will be run again, since {out} has their results only from"
+        f" {reason}. The earlier folders are kept as they are, but left out of results.csv:"
+        f" {listed(sorted(set(names)), 3)}."
+        for reason, names in reasons
+        if names
+    ]
 
 
 def _attempt(task: Task) -> Outcome:

@@ -2,11 +2,13 @@
 
 import contextlib
 import functools
+import logging
 import uuid
 from collections.abc import Callable, Generator, Mapping
 from typing import TYPE_CHECKING, TypeVar
 
 from fishassim import runtime
+from fishassim.comparison import installation
 from fishassim.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,6 +28,13 @@ def _on_worker(function: Callable[..., Result], task: object, *shared: object) -
 
 def _itself(value: object) -> object:
     return value
+
+
+def _has_our_code(client: "distributed.Client") -> bool:
+    try:
+        return set(client.run(installation.code_hash).values()) <= {installation.code_hash()}
+    except ImportError:  # A release from before there was such a hash.
+        return False
 
 
 class Cluster(contextlib.ExitStack):
@@ -60,11 +69,18 @@ class Cluster(contextlib.ExitStack):
             )
             address = self.enter_context(local)
         try:
-            return self.enter_context(distributed.Client(address, timeout=20))
+            client = self.enter_context(distributed.Client(address, timeout=20))
         except (OSError, ValueError) as error:
             raise InputError(
                 f"No Dask scheduler answers at {self.scheduler} ({error}). Check the address."
             ) from None
+        if self.scheduler and not _has_our_code(client):
+            logging.getLogger(__name__).warning(
+                "Some workers at %s have another version of fishassim or of its libraries, and"
+                " their results will be kept as this version's. Install the same there.",
+                self.scheduler,
+            )
+        return client
 
     def run(
         self, function: Callable[..., Result], tasks: Mapping[Name, object], *shared: object

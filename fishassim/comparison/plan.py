@@ -9,6 +9,7 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
+from fishassim.comparison import installation
 from fishassim.comparison.request import Study, prepare_study
 from fishassim.errors import InputError
 from fishassim.families.request import AnyRequest
@@ -30,17 +31,23 @@ _Item = TypeVar("_Item")
 class Task:
     """It carries its data, so a worker needs no shared disk.
 
-    `name` ends in a hash of everything that decides the result. `fault` says why the input could
-    not be read, where it could not.
+    `label` is for people, and `input_hash` is of the data and settings. `fault` says why the input
+    could not be read, where it could not.
     """
 
-    name: str
+    label: str
+    input_hash: str
     job: Job
     source: str
     variant: int
     seed: int
     work: Study | AnyRequest | None
     fault: str = ""
+
+    @property
+    def name(self) -> str:
+        """That of its folder. The two hashes cover everything that decides the result."""
+        return f"{self.label}-{self.input_hash}-{installation.code_hash()}"
 
 
 def read_plan(path: Path) -> list[Task]:
@@ -90,7 +97,7 @@ def _task(home: Path, job: Job, source: str, variant: int, settings: Source, see
     digest = hashlib.sha256(f"{identity}{source}{job.check}{job.forecast}".encode()).hexdigest()[:8]
     label = re.sub(r"[^\w-]+", "_", source).strip("_")[-40:]
     return Task(
-        f"{job.command}-{label}-seed{seed}-{digest}", job, source, variant, seed, work, fault
+        f"{job.command}-{label}-seed{seed}", digest, job, source, variant, seed, work, fault
     )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import fishassim as fa
+from fishassim.comparison import installation
 from tests.helpers import command
 
 PLAN = """
@@ -125,3 +126,39 @@ def test_an_interrupted_batch_resumes_on_a_local_cluster(plan, serial, tmp_path)
 def test_a_folder_of_other_things_is_left_alone(plan):
     with pytest.raises(fa.InputError, match="not the folder of a batch"):
         fa.batch(plan, plan.parent, workers=0)
+
+
+def test_a_rerun_by_other_code_redoes_the_jobs_and_keeps_the_old_ones(
+    tmp_path, monkeypatch, caplog
+):
+    small = tmp_path / "plan.toml"
+    small.write_text('[[jobs]]\ncommand = "observe"\nsource = "ices-cod"\nsettings = { p1 = 0.1 }')
+
+    def run():
+        caplog.clear()
+        return tmp_path / "out" / fa.batch(small, tmp_path / "out", workers=0).job[0]
+
+    first = run()
+    assert (run(), caplog.text) == (first, "")
+    (first / "notes.txt").write_text("mine")
+    # As the first release named it.
+    first = first.rename(first.with_name(first.name[:-9]))
+    before = {file.name: file.read_bytes() for file in first.iterdir()}
+    monkeypatch.setattr(installation, "code_hash", lambda: "0123abcd")
+    second = run()
+    assert "another version of fishassim" in caplog.text and first.name in caplog.text
+    assert second.name == f"{first.name}-0123abcd" and (second / "run.json").exists()
+    assert {file.name: file.read_bytes() for file in first.iterdir()} == before
+    small.write_text(small.read_text().replace("0.1", "0.2"))
+    assert run() != second and "other data or settings" in caplog.text
+
+
+def test_the_hash_of_the_source_follows_its_content_and_not_its_place(tmp_path):
+    def hashed(folder, name, text):
+        (tmp_path / folder / "inner").mkdir(parents=True)
+        (tmp_path / folder / "inner" / name).write_bytes(text)
+        return installation.source_hash(tmp_path / folder)
+
+    first = hashed("a", "model.py", b"m = 0.2\n")
+    assert hashed("b", "model.py", b"m = 0.2\r\n") == first
+    assert first not in (hashed("c", "model.py", b"m = 0.3\n"), hashed("d", "o.py", b"m = 0.2\n"))

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import hashlib
+import logging
 import threading
 import zipfile
 from collections.abc import Generator
@@ -13,12 +14,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-import fishassim
 from fishassim import runtime
+from fishassim.advice.harvest_rules import RULES
+from fishassim.comparison import installation
 from fishassim.comparison.cluster import Cluster
 from fishassim.comparison.loop.loop import Outcome, run_loop
 from fishassim.comparison.loop.setup import Procedure, Setup
 from fishassim.comparison.loop.world import World, world_of
+from fishassim.families.estimators import holds_own_code
+from fishassim.fitting.fit import NOT_STORED
 from fishassim.io.runs.stored import data_hash
 from fishassim.runtime import Progress
 
@@ -63,6 +67,21 @@ class Runner:
     progress: Progress | None
     done: int = 0
     resumed: int = 0
+
+    def __post_init__(self) -> None:
+        """Say why finished parts are of no use. Their names are code, study and part, as hashes."""
+        names = [file.name for file in self.store.glob("*.npz")] if self.store else []
+        code = f"{installation.code_hash()}-" if names else ""
+        ours = [name for name in names if name.startswith(code)]
+        others = [name for name in ours if not name.startswith(self._study)]
+        for count, reason in [
+            (len(names) - len(ours), "another version of fishassim or of its libraries"),
+            (len(others), "another fit or other settings"),
+        ]:
+            if count:
+                logging.getLogger(__name__).warning(
+                    f"{count} finished parts in {self.store} come from {reason}, and are not used."
+                )
 
     def outcomes(self, procedures: list[Procedure], stream: int = 0) -> list[Outcome]:
         count, parts = self.setup.settings.replicates, []
@@ -116,21 +135,28 @@ class Runner:
         return dataclasses.replace(self.setup, fit=dataclasses.replace(self.setup.fit))
 
     @functools.cached_property
-    def _identity(self) -> str:
+    def _study(self) -> str:
+        """How the names of this study's parts begin."""
         setup, fit = self.setup, self.setup.fit
-        facts = (fishassim.__version__, data_hash(fit.data), fit.settings, fit.parameters.to_json())
-        return f"{facts} {setup.settings.model_dump(exclude=_LISTS)} {setup.blim}"
+        facts = (data_hash(fit.data), fit.settings, setup.settings.model_dump(exclude=_LISTS))
+        digest = hashlib.sha256(f"{facts} {setup.blim} {self.seed}".encode())
+        # Fits at the mode that differ only in their seed have the same estimates, but other draws.
+        for _, draws in sorted(fit.posterior.children["posterior"].data_vars.items()):
+            digest.update(draws.to_numpy().tobytes())
+        return f"{installation.code_hash()}-{digest.hexdigest()[:12]}-"
 
     def _file(self, part: Part) -> Path | None:
-        """None for a user's own rule or estimator, whose code may have changed since."""
-        procedure = part.procedure
-        codes = (procedure.rule.advise, type(procedure.built or part))
-        if self.store is None or not all(
-            getattr(code, "__module__", "").startswith("fishassim.") for code in codes
+        """None for a user's own rule, estimator or curve, whose code may have changed since."""
+        procedure, fitted = part.procedure, self.setup.fit.settings
+        if (
+            self.store is None
+            or procedure.rule not in RULES.values()
+            or NOT_STORED in fitted.values()
+            or holds_own_code([("estimator", procedure.estimator), *fitted.items()])
         ):
             return None
-        text = f"{self._identity} {procedure.labels} {procedure.built} {part[1:]}"
-        return self.store / f"{hashlib.sha256(text.encode()).hexdigest()[:24]}.npz"
+        text = f"{procedure.labels} {part[1:]}"
+        return self.store / f"{self._study}{hashlib.sha256(text.encode()).hexdigest()[:16]}.npz"
 
     def _read(self, part: Part) -> Outcome | None:
         file = self._file(part)
