@@ -205,8 +205,8 @@ def test_from_our_own_fit_of_north_sea_cod_to_eqsims_points(shared, tmp_path):
 
 
 def test_replicates_without_an_equilibrium_are_counted_and_set_no_bound(base):
-    noise = np.random.default_rng(0).lognormal(0, 0.45, 29)
-    fit, spawners = with_recruits(base, lambda ssb: 2 * ssb / (1 + ssb / 3e6) * noise)
+    noise = np.random.default_rng(2).lognormal(0, 0.3, 29)
+    fit, spawners = with_recruits(base, lambda ssb: 2 * ssb / (1 + ssb / 4e5) * noise)
     found = fa.msy(fit, curves="beverton-holt", autocorrelation=0, **QUIET)
     biology = {name: table[-1] for name, table in fit.data.biology.items()}
     z = biology["natural_mortality"]
