@@ -3,8 +3,10 @@
 import contextlib
 import functools
 import logging
+import sys
+import threading
 import uuid
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from typing import TYPE_CHECKING, TypeVar
 
 from fishassim import runtime
@@ -16,14 +18,27 @@ if TYPE_CHECKING:
 
 Name = TypeVar("Name")
 Result = TypeVar("Result")
+_saving = threading.Lock()
 
 
 def _on_worker(function: Callable[..., Result], task: object, *shared: object) -> Result:
-    import dask
+    return function(*shared, task)
 
-    # Seeing a cluster, xarray would ask it for a lock on the file that it writes in memory.
-    with dask.config.set(scheduler="synchronous"):
-        return function(*shared, task)
+
+@contextlib.contextmanager
+def saving() -> Iterator[None]:
+    """For writing a run folder on a worker, which may have several threads.
+
+    They take turns, since the settings of Dask and of matplotlib belong to the whole process, and
+    each thread would put back what another had set.
+    """
+    with _saving, contextlib.ExitStack() as stack:
+        # Seeing a cluster, xarray would ask it for a lock on the file that it writes in memory.
+        if "distributed" in sys.modules:
+            import dask
+
+            stack.enter_context(dask.config.set(scheduler="synchronous"))
+        yield
 
 
 def _itself(value: object) -> object:

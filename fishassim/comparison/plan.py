@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from fishassim.comparison import installation
+from fishassim.comparison.cluster import saving
 from fishassim.comparison.request import Study, prepare_study
 from fishassim.errors import InputError
 from fishassim.families.request import AnyRequest
@@ -120,6 +121,6 @@ def run_task(task: Task) -> dict[str, bytes]:
             result.checks = run_checks(result, CHECKS, CheckSettings(), task.seed)
         if task.job.forecast:
             result.forecast = make_forecast(result, ForecastSettings(), task.seed)
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, saving():
         result.save(Path(scratch) / "run")
         return {file.name: file.read_bytes() for file in (Path(scratch) / "run").iterdir()}

@@ -1,9 +1,12 @@
+import base64
 import contextlib
 import json
+import re
 import subprocess
 import sys
 import time
 
+import dask
 import distributed
 import pandas as pd
 import pytest
@@ -162,3 +165,24 @@ def test_the_hash_of_the_source_follows_its_content_and_not_its_place(tmp_path):
     first = hashed("a", "model.py", b"m = 0.2\n")
     assert hashed("b", "model.py", b"m = 0.2\r\n") == first
     assert first not in (hashed("c", "model.py", b"m = 0.3\n"), hashed("d", "o.py", b"m = 0.2\n"))
+
+
+@pytest.mark.long
+def test_threads_on_a_worker_leave_its_settings_and_the_figures_alone(tmp_path, caplog):
+    plan = tmp_path / "plan.toml"
+    plan.write_text(
+        '[[jobs]]\ncommand = "observe"\nsource = "ices-cod"\nseed = [1, 2, 3, 4, 5, 6, 7, 8]\n'
+        "settings = { p1 = 0.1 }"
+    )
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=4, **options) as cluster:
+        table = fa.batch(plan, tmp_path / "out", scheduler=cluster.scheduler_address)
+        with distributed.Client(cluster) as client:
+            assert list(client.run(dask.config.get, "scheduler", None).values()) == [None]
+    assert set(table.status) == {"done"} and "another version" not in caplog.text
+    pages = [page.read_text(encoding="utf-8") for page in tmp_path.glob("out/*/report.html")]
+    figures = [
+        base64.b64decode(x) for page in pages for x in re.findall(r"base64,([\w+/=]+)", page)
+    ]
+    assert len(figures) >= len(pages) == 8
+    assert all(b"<text" in figure for figure in figures)
