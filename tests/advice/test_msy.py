@@ -222,6 +222,7 @@ def test_replicates_without_an_equilibrium_are_counted_and_set_no_bound(base):
     assert f"{rows.unbounded.iloc[0]:.1%} of the replicates have no equilibrium" in repr(found)
     assert np.isnan(rows.ssb_upper.iloc[0]) and rows.catch_upper.iloc[0] == 0
     assert found.curves.filter(like="_upper").max(axis=None) < 1.5 * ceiling
-    assert rows.ssb_upper.notna().any() and rows.filter(like="_median").notna().all(axis=None)
+    assert found.curves.query("option == 'flim'").notna().all(axis=None)
+    assert rows.filter(like="_median").notna().all(axis=None)
     assert np.isnan(found.points.set_index("point").lower["Fmsy uncapped"])
     assert np.isfinite(fa.plots.yield_curve(fit).axes[1].get_ylim()).all()
