@@ -30,7 +30,9 @@ class WatchedScan(Scan):
 
     def unbounded(self, grid: NDArray) -> NDArray:
         """By replicate and F. One that runs away at any F counts wherever it tops the record."""
-        return self.own("runaway", grid).any(axis=1)[:, None] & self.own("beyond_record", grid)
+        return self.own("runaway", grid).any(axis=1, keepdims=True) & self.own(
+            "beyond_record", grid
+        )
 
     def table(self, grid: NDArray) -> pd.DataFrame:
         """With their share as `unbounded`, and no upper bound where they would set it."""
