@@ -206,7 +206,8 @@ def set_up(fit: Fit, settings: EvaluateSettings) -> Setup:
         ]:
             if getattr(settings, setting) is None:
                 value = marks.values[point]
-                origin = marks.origins[point].replace("as set", "as in the forecast")
+                origin = marks.origins[point]
+                origin = "as in the forecast" if origin == "as set" else origin
                 if setting != "f_target":
                     require_positive(fit, setting, value, origin)
                 origins.append(

@@ -20,7 +20,7 @@ def test_a_production_replicate_is_judged_against_its_own_blim(production):
     f = 0.85 * np.sort(r)[9:11].mean()
     settings = {"estimator": "perfect", "rule": "constant-f", "f_target": f, "noise": False}
     own = fa.evaluate(production, replicates=50, years=200, **settings)
-    assert "each replicate's own" in repr(own)
+    assert "each replicate's own" in repr(own) and "since none was set" in repr(own)
     stored = own.record["settings"]
     again, common = (
         fa.evaluate(production, settings=stored, **change) for change in ({}, {"own_blim": False})
