@@ -18,11 +18,8 @@ from pathlib import Path
 
 import jax
 
-from fishassim import runtime
+from fishassim import installation, runtime
 from fishassim.runtime import Result
-
-_LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "numpyro", "equinox", "diffrax", "flatbuffers")
-_SOURCE = Path(__file__).parent
 
 
 class _Foreign(Exception):
@@ -84,23 +81,17 @@ def _file(function: Callable[..., object], arguments: object) -> Path | None:
     folder, began = _folder(), runtime.command_began
     if not folder or began is None:
         return None
-    sources = sorted(_SOURCE.rglob("*.py"))
+    sources = installation.SOURCE.rglob("*.py")
     try:
         # After an edit in mid-run, the files no longer say what this process imported.
         if max(file.stat().st_mtime for file in sources) >= began:
             return None
-        facts = (_installation(tuple(sources)), sorted(jax.config.values.items()))
+        system = (installation.full_hash(), sys.version, jax.default_backend())
+        facts = (system, sorted(jax.config.values.items()))
         text = f"{facts} {function.__module__} {function.__qualname__} {_described(arguments)}"
     except (_Foreign, OSError, importlib.metadata.PackageNotFoundError):
         return None
     return Path(folder) / f"{function.__name__}-{hashlib.sha256(text.encode()).hexdigest()}-trace"
-
-
-@functools.cache
-def _installation(sources: tuple[Path, ...]) -> str:
-    digest = hashlib.sha256(b"\0".join(file.read_bytes() for file in sources)).hexdigest()
-    versions = [importlib.metadata.version(name) for name in _LIBRARIES]
-    return f"{digest} {versions} {sys.version} {jax.default_backend()}"
 
 
 def _described(value: object) -> str:

@@ -9,8 +9,7 @@ import uuid
 from collections.abc import Callable, Generator, Iterator, Mapping
 from typing import TYPE_CHECKING, TypeVar
 
-from fishassim import runtime
-from fishassim.comparison import installation
+from fishassim import installation, runtime
 from fishassim.errors import InputError
 
 if TYPE_CHECKING:

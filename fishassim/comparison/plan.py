@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-from fishassim.comparison import installation
+from fishassim import installation
 from fishassim.comparison.cluster import saving
 from fishassim.comparison.request import Study, prepare_study
 from fishassim.errors import InputError

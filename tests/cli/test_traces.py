@@ -6,7 +6,7 @@ import numpy as np
 import numpyro.distributions as dist
 import pytest
 
-from fishassim import runtime, traces
+from fishassim import installation, runtime, traces
 from fishassim.inference import Parameters
 
 
@@ -15,16 +15,16 @@ def folder(tmp_path, monkeypatch):
     """A command line with a cache and a source of its own."""
     (tmp_path / "source").mkdir()
     (tmp_path / "source" / "model.py").write_text("one")
-    monkeypatch.setattr(traces, "_SOURCE", tmp_path / "source")
+    monkeypatch.setattr(installation, "SOURCE", tmp_path / "source")
     monkeypatch.setattr(runtime, "command_began", time.time() + 60)
     monkeypatch.setattr(traces, "_folder", lambda: tmp_path)
     yield tmp_path
-    traces._installation.cache_clear()
+    installation.full_hash.cache_clear()
 
 
 def in_a_new_command(prior, scale=1):
     """The scaled log density at 1, and whether it had to be traced."""
-    traces._installation.cache_clear()
+    installation.full_hash.cache_clear()
     traced = []
 
     def density(parameters, position, scale):

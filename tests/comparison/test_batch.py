@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import fishassim as fa
-from fishassim.comparison import installation
+from fishassim import installation
 from tests.helpers import command
 
 PLAN = """

@@ -14,9 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fishassim import runtime
+from fishassim import installation, runtime
 from fishassim.advice.harvest_rules import RULES
-from fishassim.comparison import installation
 from fishassim.comparison.cluster import Cluster
 from fishassim.comparison.loop.loop import Outcome, run_loop
 from fishassim.comparison.loop.setup import Procedure, Setup

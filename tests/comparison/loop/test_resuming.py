@@ -5,7 +5,7 @@ import dataclasses
 
 import pytest
 
-from fishassim.comparison import installation
+from fishassim import installation
 from fishassim.comparison.loop.study import run_evaluation
 from fishassim.settings.evaluation import EvaluateSettings
 from tests.comparison.loop.running import RULE

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import fishassim
 
+SOURCE = Path(__file__).parent
 # A fault in any of these can change our numbers.
-_LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "numpyro", "equinox", "diffrax")
+_LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "numpyro", "equinox", "diffrax", "flatbuffers")
 
 
 def source_hash(folder: Path) -> str:
@@ -21,8 +22,12 @@ def source_hash(folder: Path) -> str:
 
 
 @functools.cache
-def code_hash() -> str:
-    """Eight digits. The version alone would not do, since it stays the same between releases."""
+def full_hash() -> str:
+    """The version alone would not do, since it stays the same between releases."""
     versions = [fishassim.__version__, *map(importlib.metadata.version, _LIBRARIES)]
-    facts = f"{source_hash(Path(fishassim.__file__).parent)} {versions}"
-    return hashlib.sha256(facts.encode()).hexdigest()[:8]
+    return hashlib.sha256(f"{source_hash(SOURCE)} {versions}".encode()).hexdigest()
+
+
+def code_hash() -> str:
+    """Short enough for a folder's name."""
+    return full_hash()[:8]
