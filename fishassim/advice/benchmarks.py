@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from fishassim.advice.default_limits import require_positive
 from fishassim.advice.spawners import spawner_quantity, yearly_estimates
-from fishassim.errors import InputError, in_full
+from fishassim.errors import in_full
 from fishassim.fitting.fit import Fit
 from fishassim.settings.forecast import ForecastSettings
 
@@ -88,12 +89,7 @@ def benchmarks(
         lowest = yearly_estimates(fit, spawner_quantity(fit)).estimate.min()
         origin = "the lowest estimate in the series, since none was set"
         blim = found.setdefault("Blim", (float(lowest), origin))[0]
-    if not found["Blim"][0] > 0:
-        raise InputError(
-            f"Blim would be {in_full(found['Blim'][0])} ({found['Blim'][1]}), and no option would"
-            " show any risk. Check the weights and maturity of the year with the lowest SSB and"
-            " fit again, or set blim."
-        )
+    require_positive(fit, "blim", *found["Blim"])
     if own_rule and settings.rule_trigger:
         trigger = settings.rule_trigger * float(middle(history.draws("Bmsy")))
         found.setdefault(

@@ -102,7 +102,7 @@ def make_forecast(fit: Fit, settings: ForecastSettings, seed: int) -> Forecast:
         assumptions.append(f"No {lacking} were given, so {stand_in} stands for SSB.")
     trust, warnings = standing(fit, "this forecast")
     warnings += projection.warnings + marks.warnings + _zero_weights(fit, settings, idle)
-    warnings += out_of_scale(fit, settings)
+    warnings += out_of_scale(fit, settings.model_dump(exclude_none=True)) + settings.doubts()
     warnings += without_effect(idle, settings.model_fields_set)
     warnings += [
         f"Every option, {row['year']}: {row['note']}" for row in intermediate if row["note"]

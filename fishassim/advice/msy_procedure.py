@@ -14,6 +14,7 @@ from fishassim.advice.long_term import KEPT, YEARS
 from fishassim.advice.msy import Msy
 from fishassim.advice.msy_points import Point, World, simulated_points
 from fishassim.advice.projection import chosen_draws
+from fishassim.advice.scale import out_of_scale
 from fishassim.advice.spawners import SPAWNERS, spawner_draws, spawner_quantity, yearly_estimates
 from fishassim.advice.spawning_record import FEWEST_PAIRS, LOWEST, STRAIGHT
 from fishassim.advice.standing import require_future, standing, without_effect
@@ -228,9 +229,8 @@ def _method(settings: MsySettings, own: bool) -> list[str]:
 def _slips(fit: Fit, settings: MsySettings, points: dict[str, Point]) -> list[str]:
     """Settings that are probably in the wrong unit."""
     given, blim = settings.model_dump(exclude_none=True), points["Blim"].estimate
-    sizes = yearly_estimates(fit, spawner_quantity(fit)).estimate
     warnings = units.doubts({"f_cv": units.LOG_SD._replace(usual=0.99)}, given)
-    warnings += units.scale_doubts(("blim", "bpa", "btrigger"), given, sizes, "SSB")
+    warnings += out_of_scale(fit, given)
     return warnings + [
         f"Setting '{name}' is below the assumed Blim, {in_full(blim)}. Check it, or set blim too."
         for name in ("bpa", "btrigger")

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from fishassim.errors import InputError
 from fishassim.limits import LIMITS
+from fishassim.settings import units
 from fishassim.settings.schema import Strict
 
 TARGETS = ("f", "f_multiplier", "catch", "next_ssb", "rule")
@@ -83,13 +84,10 @@ class ForecastSettings(Strict):
         for name in ("catch_percentile", "spr_percent"):
             if getattr(self, name) < 1:
                 raise InputError(f"Setting '{name}' is in per cent. Write 35, not 0.35.")
-        for names, unit in ((_RATES, "a rate per year"), (RULE_SETTINGS[1:], "a share of Bmsy")):
+        for names, unit in ((_RATES, units.RATE), (RULE_SETTINGS[1:], units.SHARE)):
             for name in names:
                 if (value := getattr(self, name) or 0) >= _PER_CENT:
-                    raise InputError(
-                        f"Setting '{name}' is {value:g}, but it is {unit}, and not in per cent."
-                        f" For {value:g}%, write {value / 100:g}."
-                    )
+                    raise InputError(unit.statement(name, value))
         return self
 
     @model_validator(mode="after")
@@ -97,3 +95,8 @@ class ForecastSettings(Strict):
         if self.intermediate_catch is not None and self.intermediate_f is not None:
             raise InputError("Give either 'intermediate_catch' or 'intermediate_f', not both.")
         return self
+
+    def doubts(self) -> list[str]:
+        highest = max(map(abs, self.tac_changes), default=0)
+        warning = "Setting 'tac_changes' is in per cent, so write 20, not 0.2."
+        return [warning] if 0 < highest < 1 else []

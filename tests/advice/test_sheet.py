@@ -8,11 +8,9 @@ import pytest
 
 import fishassim as fa
 from fishassim.advice.catches import last_catch
-from fishassim.advice.scale import out_of_scale
 from fishassim.advice.workbook import write_workbook
 from fishassim.io.reported_catch import reported_catch
 from fishassim.report.headline import tiles
-from fishassim.settings.forecast import ForecastSettings
 from tests.families.production.spict_data import quarterly
 from tests.helpers import schaefer_table, series
 
@@ -205,7 +203,7 @@ def test_a_year_that_lacks_much_of_its_catch_has_no_reported_one(fit):
 def test_a_blim_of_zero_is_never_assumed(fit):
     summary = fit.summary.copy()
     summary.loc[(summary.quantity == "ssb") & (summary.year == 2010), "estimate"] = 0.0
-    with pytest.raises(fa.InputError, match="Blim would be 0"):
+    with pytest.raises(fa.InputError, match="default would be 0 .* no spawning stock in 2010"):
         fa.forecast(dataclasses.replace(fit, summary=summary))
 
 
@@ -213,12 +211,13 @@ def test_a_blim_of_zero_is_never_assumed(fit):
     "setting", [{"spr_percent": 0.35}, {"fmsy": 30}, {"intermediate_f": 25}, {"rule_limit": 30}]
 )
 def test_a_share_and_a_percentage_are_not_mistaken(fit, setting):
-    with pytest.raises(fa.InputError, match=f"'{next(iter(setting))}' is .*in per cent"):
+    with pytest.raises(fa.InputError, match=f"'{next(iter(setting))}' .*per ?cent"):
         fa.forecast(fit, **setting)
 
 
 def test_settings_in_another_unit_are_named(fit, agreed):
+    agreed = agreed | {"btrigger": agreed["bpa"]}
     slips = {"blim": agreed["blim"] / 1000, "tac": agreed["tac"] * 1000, "tac_changes": [0.2]}
-    warnings = out_of_scale(fit, ForecastSettings(**agreed | slips))
-    assert [warning.split("'")[1] for warning in warnings] == list(slips)
-    assert out_of_scale(fit, ForecastSettings(**agreed)) == []
+    for given, named in ((agreed | slips, list(slips)), (agreed, [])):
+        warnings = fa.forecast(fit, **given).record["warnings"]
+        assert [text.split("'")[1] for text in warnings if text.startswith("Setting")] == named

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fishassim.advice.benchmarks import BLIM_OF_BMSY, benchmarks
-from fishassim.advice.default_limits import require_positive
+from fishassim.advice.catches import last_catch
 from fishassim.advice.harvest_rules import RULES, Rule
 from fishassim.advice.reference_points import reference_points
 from fishassim.advice.standing import require_future
@@ -208,8 +208,6 @@ def set_up(fit: Fit, settings: EvaluateSettings) -> Setup:
                 value = marks.values[point]
                 origin = marks.origins[point]
                 origin = "as in the forecast" if origin == "as set" else origin
-                if setting != "f_target":
-                    require_positive(fit, setting, value, origin)
                 origins.append(
                     f"{setting} was not set, and is {point}, {in_full(value)} ({origin})."
                 )
@@ -221,7 +219,6 @@ def set_up(fit: Fit, settings: EvaluateSettings) -> Setup:
             targets or [marks.values[marks.target]],
             triggers or [marks.values["MSY Btrigger"]],
         )
-    catches = fit.summary[fit.summary.quantity == "catch"].estimate
     return Setup(
         fit,
         settings,
@@ -230,7 +227,7 @@ def set_up(fit: Fit, settings: EvaluateSettings) -> Setup:
         bool(own_blim),
         sorted(set(targets)),
         sorted(set(triggers)),
-        float(catches.iloc[-1]),
+        last_catch(fit)[0],
         origins,
         warnings,
     )

@@ -1,6 +1,6 @@
 """Settings of an evaluation that are probably in the wrong unit, or at odds with one another."""
 
-from fishassim.advice.spawners import spawner_quantity, yearly_estimates
+from fishassim.advice.scale import out_of_scale
 from fishassim.comparison.loop import words
 from fishassim.comparison.loop.setup import Setup
 from fishassim.errors import InputError, in_full
@@ -30,11 +30,7 @@ def slips(setup: Setup) -> list[str]:
             raise InputError(units.LOG_SD.statement(name, given[name]))
     target = units.RATE._replace(usual=min(units.RATE.usual, float(setup.assumed.stock.max_f)))
     warnings = units.doubts(_UNITS | {"f_target": target}, given)
-    for names, quantity, what in [
-        (("blim", "btrigger"), spawner_quantity(fit), "SSB"),
-        (("catch", "intermediate_catch"), "catch", "catch"),
-    ]:
-        warnings += units.scale_doubts(names, given, yearly_estimates(fit, quantity).estimate, what)
+    warnings += out_of_scale(fit, given)
     if given.get("recruitment_years", 0) >= _CALENDAR_YEAR:
         warnings.append(
             f"Setting 'recruitment_years' has the value {given['recruitment_years']}. It is a"

@@ -112,7 +112,7 @@ def f_for_catch(stock: Future, catch: Scalar, limit: Scalar) -> Scalar:
 
 def outlook_of(settings: EvaluateSettings) -> Outlook:
     recruitment = "model" if settings.recruitment == "model" else "resample"
-    return Outlook(settings.biology_years, recruitment, settings.recruitment_years)
+    return Outlook(settings.biology_years, recruitment, settings.recruitment_years, supplied=False)
 
 
 def draws_of(fit: Fit, count: int, seed: list[int]) -> NDArray:

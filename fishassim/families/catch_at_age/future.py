@@ -282,7 +282,7 @@ def futures(history: History, outlook: Outlook) -> Futures:
         return structured_shocks(start, size)(random, steps)
 
     how = "along its random walk" if problem.layout.separable is None else "as it was fitted"
-    assumptions.append(f"Survival has its fitted noise. F goes on {how} unless a target sets it.")
+    assumptions.append(f"Survival has its fitted noise. F at age goes on {how}, about its target.")
     if problem.fleet_names:
         assumptions.append("A target scales the F of every catch fleet alike.")
     if modelled := dict.fromkeys(name.replace("_", " ") for name, _ in problem.structure.fields):
