@@ -54,8 +54,9 @@ def caveats(record: Record) -> list[str]:
 
 def restated(result: _Advice, fit: Fit, what: str, stale: str = "") -> _Advice:
     """With the fit's standing as it is now. It is the same object if that has not changed."""
-    trust, distrust = standing(fit, what)
-    said, record = [stale, *distrust] if stale else distrust, result.record
+    now: tuple[Record, list[str]] = standing(fit, what)
+    record = result.record
+    trust, said = now[0], [stale, *now[1]] if stale else now[1]
     if said == caveats(record) and record.get("rests_on", trust["rests_on"]) == trust["rests_on"]:
         return result
     own = [text for text in record["warnings"] if text not in caveats(record)]

@@ -18,6 +18,7 @@ from fishassim.comparison.python_objects import described, is_plain
 from fishassim.comparison.request import Study
 from fishassim.comparison.result import Comparison
 from fishassim.comparison.scenario import Scenario, from_real_series, from_settings, slips
+from fishassim.comparison.verification import estimation_faults, is_own, simulation_faults
 from fishassim.errors import InputError, suggest
 from fishassim.families.estimators import ESTIMATORS, holds_own_code
 from fishassim.io.runs.run_folder import plain
@@ -36,6 +37,7 @@ class _Outcome(NamedTuple):
     errors: pd.DataFrame
     tuned: dict[str, str]
     replicates: int
+    faults: list[str]
 
 
 def run_study(
@@ -83,6 +85,7 @@ def run_study(
             " partly circular. There is one series, so nothing is tuned and there are no standard"
             " errors."
         )
+    faults = list(dict.fromkeys(fault for outcome in outcomes for fault in outcome.faults))
     leaves = b"".join(np.asarray(leaf).tobytes() for leaf in jax.tree.leaves(first))
     record = {
         "command": "compare",
@@ -95,9 +98,9 @@ def run_study(
         "input_hash": hashlib.sha256(leaves).hexdigest(),
         "replicates": main.replicates,
         "tuned": main.tuned,
-        "converged": True,
+        "converged": not faults,
         "divergences": 0,
-        "warnings": warnings,
+        "warnings": faults + warnings,
         "seconds": time.perf_counter() - began,
     }
     return Comparison(main.scores, main.errors, sweep[["setting", *SCORE_COLUMNS]], plain(record))
@@ -140,6 +143,8 @@ def _run(
     if real and count > 1:
         raise InputError("A real series has one replicate. Remove the setting 'replicates'.")
     rows, errors, tuned = [], [], dict[str, str]()
+    twins, keys = scores.replicates(scenario, seed, _SCORING, 0, size)
+    faults = simulation_faults(scenario, twins, seed, _SCORING)
     for done, name in enumerate(names, 1):
         label = (
             _tune(field[name], scenario, seed, size)
@@ -150,6 +155,8 @@ def _run(
         results, by_step, seconds = _scored(
             field[name][label], scenario, seed, _SCORING, count, size
         )
+        if name in own or holds_own_code([("estimator", name)]) or is_own(scenario.assumed):
+            faults += estimation_faults(name, field[name][label], scenario.assumed, twins, keys)
         for metric, values in results.items():
             error = values.std(ddof=1) / count**0.5 if count > 1 else np.nan
             rows.append((name, metric, values.mean(), error))
@@ -165,6 +172,7 @@ def _run(
         pd.concat(errors, ignore_index=True),
         tuned,
         count,
+        faults,
     )
 
 

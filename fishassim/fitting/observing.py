@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 from fishassim import runtime
 from fishassim.errors import InputError
 from fishassim.families.case import Z95
+from fishassim.families.estimators import holds_own_code
 from fishassim.families.request import AnyRequest
 from fishassim.families.table import build_case
 from fishassim.fitting import draws, results, verdicts
 from fishassim.fitting.fit import Fit
 from fishassim.inference.problem import Outputs, Problem
+from fishassim.inference.verification import differing, miscompiled, plainly
 from fishassim.io.runs.run_folder import plain
 from fishassim.models.arrays import Vector
 from fishassim.models.estimate import Estimate, Estimator, Status
@@ -61,6 +63,9 @@ def observe(request: AnyRequest, seed: int) -> Fit:
         faults.append(
             f"The run failed: {estimate.message}. Check the parameters, or use another estimator."
         )
+    if holds_own_code(case.settings):
+        plain_quantities = plainly(_run, case.problem, case.estimator, seed)[1]
+        faults += miscompiled("your code", differing(quantities, plain_quantities))
     trust = case.judge(estimate)
     faults, warnings = [*request.doubts.faults, *faults, *trust.faults], warnings + trust.warnings
     rows = [

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from fishassim.inference.mode import Mode, evaluate
 from fishassim.inference.problem import DirectProblem, Outputs, draw_outputs
+from fishassim.models.arrays import Leaf
 
 # Far above rounding, which a filter can amplify, and far below any wrong operand.
 _TOLERANCE = 1e-4
@@ -29,7 +30,7 @@ def plainly(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
         return jax.device_get(function(*placed))
 
 
-def differing(compiled: Mapping[str, NDArray], plain: Mapping[str, NDArray]) -> list[str]:
+def differing(compiled: Mapping[str, Leaf], plain: Mapping[str, Leaf]) -> list[str]:
     """The names whose values differ. Each column is judged against its own largest value."""
 
     def agree(ours: NDArray, theirs: NDArray) -> bool:

@@ -1,5 +1,7 @@
 """A user's model that is one thing compiled and another plain must not be trusted."""
 
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,9 +9,11 @@ import pandas as pd
 import pytest
 
 import fishassim as fa
+from fishassim.families.estimators import ESTIMATORS
 from fishassim.inference.mode import find_modes
 from fishassim.inference.verification import compilation_faults, differing
-from fishassim.models import Gaussian, StateSpaceModel
+from fishassim.models import Estimator, Gaussian, StateSpaceModel
+from fishassim.observers.baselines import OpenLoop
 
 TABLE = pd.DataFrame({"year": range(2000, 2012), "y": np.sin(np.arange(12.0)) + np.arange(12) / 4})
 
@@ -81,3 +85,27 @@ def test_a_small_class_is_not_hidden_by_a_large_one():
     plain = {"stock": np.array([[1e6, 1.0], [2e6, np.nan]]), "sum": np.array(3.0)}
     assert differing({"stock": plain["stock"] * (1 + 1e-7), "sum": 3.0}, plain) == []
     assert differing({"stock": plain["stock"] * [1, 1.1], "sum": 3.1}, plain) == ["stock", "sum"]
+
+
+class WrongEstimator(Estimator):
+    def __call__(self, model, observations, key=None):
+        estimate = OpenLoop()(model, observations, key)
+        return dataclasses.replace(estimate, mean=estimate.mean * (1 + compiled(0.01)))
+
+
+@pytest.mark.long
+def test_an_estimator_that_compiles_to_other_numbers_is_not_trusted(monkeypatch):
+    monkeypatch.setitem(ESTIMATORS, "wrong", None)  # So that it is removed again.
+    fa.register_estimator("wrong", WrongEstimator())
+    short = fa.datasets.ices_cod().between(1946, 1955)
+    assert "evaluated plainly" in fa.observe(short, estimator="wrong").warnings[0]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("truth", "faults"), [(Walk, 1), (WrongStep, 2)])
+def test_a_comparison_names_each_batch_that_compiles_to_other_numbers(truth, faults):
+    scenario, own = fa.Scenario(truth(0.1), Walk(0.1), steps=8), {"wrong": WrongEstimator()}
+    record = fa.compare(scenario, own=own, estimators=["extended"], replicates=2).record
+    said = [text for text in record["warnings"] if "evaluated plainly" in text]
+    assert (record["converged"], len(said)) == (False, faults)
+    assert "the estimator 'wrong'" in said[-1]
