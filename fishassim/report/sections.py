@@ -4,6 +4,7 @@ import base64
 import functools
 import io
 import re
+import threading
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -25,6 +26,8 @@ from fishassim.report.headline import number
 Section = Record
 # A failed fit can give numbers that no axis holds. Its results must still be written.
 _UNDRAWABLE = (ValueError, ArithmeticError, LookupError)
+# Matplotlib's settings belong to the process, so threads take turns.
+_DRAWING = threading.Lock()
 
 
 @functools.cache
@@ -105,6 +108,7 @@ def _drawn(plot: Plot[Result], result: Result, table: pd.DataFrame) -> Section:
 def _encoded(draw: Callable[[], Figure]) -> str:
     image = io.BytesIO()
     with (
+        _DRAWING,
         matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "fishassim"}),
         warnings.catch_warnings(),
     ):
