@@ -20,14 +20,16 @@ from fishassim.inference.problem import Outputs, Problem
 from fishassim.inference.verification import differing, miscompiled, plainly
 from fishassim.io.runs.run_folder import plain
 from fishassim.models.arrays import Vector
-from fishassim.models.estimate import Estimate, Estimator, Status
+from fishassim.models.estimate import Estimate, Estimator, Status, shaped_estimate
 
 
 @runtime.jit_quickly
 def _run(problem: Problem, estimator: Estimator, seed: int) -> tuple[Estimate, Outputs, Outputs]:
     """The estimate, the quantities at its mean, and their sds where it has a covariance."""
     values = problem.parameters.values(np.zeros(0))
-    estimate = estimator(problem.model(values), problem.observed, jax.random.key(seed))
+    estimate = shaped_estimate(
+        estimator, problem.model(values), problem.observed, jax.random.key(seed)
+    )
 
     def quantities(shift: Vector) -> Outputs:
         path = estimate.mean + shift[None, :]

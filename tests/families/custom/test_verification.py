@@ -12,7 +12,7 @@ import fishassim as fa
 from fishassim.families.estimators import ESTIMATORS
 from fishassim.inference.mode import find_modes
 from fishassim.inference.verification import compilation_faults, differing
-from fishassim.models import Estimator, Gaussian, StateSpaceModel
+from fishassim.models import Estimate, Estimator, Gaussian, StateSpaceModel
 from fishassim.observers.baselines import OpenLoop
 
 TABLE = pd.DataFrame({"year": range(2000, 2012), "y": np.sin(np.arange(12.0)) + np.arange(12) / 4})
@@ -87,6 +87,11 @@ def test_a_small_class_is_not_hidden_by_a_large_one():
     assert differing({"stock": plain["stock"] * [1, 1.1], "sum": 3.1}, plain) == ["stock", "sum"]
 
 
+class OneColumn(Estimator):
+    def __call__(self, model, observations, key=None):
+        return Estimate.checked(observations[:, :1])
+
+
 class WrongEstimator(Estimator):
     def __call__(self, model, observations, key=None):
         estimate = OpenLoop()(model, observations, key)
@@ -99,6 +104,9 @@ def test_an_estimator_that_compiles_to_other_numbers_is_not_trusted(monkeypatch)
     fa.register_estimator("wrong", WrongEstimator())
     short = fa.datasets.ices_cod().between(1946, 1955)
     assert "evaluated plainly" in fa.observe(short, estimator="wrong").warnings[0]
+    fa.register_estimator("wrong", OneColumn())
+    with pytest.raises(fa.InputError, match=r"Return the shape \(10, 2\)"):
+        fa.observe(short, estimator="wrong")
 
 
 @pytest.mark.long
