@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import fishassim as fa
+from fishassim.advice.spawners import spawner_quantity, yearly_estimates
 from fishassim.families.table import build_case
 from fishassim.fitting.observing import observe
 from fishassim.fitting.request import prepare
@@ -102,9 +103,9 @@ def effect(request, case):
     """All that the result depends on. An observer's problem holds parts that it never reads."""
     if isinstance(case.estimator, UnknownInputObserver) and request.command == "observe":
         fit = observe(request, 0)
-        return pd.concat([fit.parameters, fit.states, fit.summary, fit.derived]).round(
-            9
-        ).to_csv(), case.units
+        size = yearly_estimates(fit, spawner_quantity(fit))  # The stock that the report draws.
+        tables = [fit.parameters, fit.states, fit.summary, fit.derived, size]
+        return pd.concat(tables).round(9).to_csv(), case.units
     leaves, structure = jax.tree.flatten((case.problem, case.estimator))
     sampling = getattr(case.settings, "method", "") == "nuts"
     traits = (case.traits, case.sampler is None) if sampling else case.traits.interval_sds
