@@ -5,8 +5,6 @@ import hashlib
 import importlib.metadata
 from pathlib import Path
 
-import fishassim
-
 SOURCE = Path(__file__).parent
 # A fault in any of these can change our numbers.
 _LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "numpyro", "equinox", "diffrax", "flatbuffers")
@@ -24,7 +22,7 @@ def source_hash(folder: Path) -> str:
 @functools.cache
 def full_hash() -> str:
     """The version alone would not do, since it stays the same between releases."""
-    versions = [fishassim.__version__, *map(importlib.metadata.version, _LIBRARIES)]
+    versions = [importlib.metadata.version(name) for name in _LIBRARIES]
     return hashlib.sha256(f"{source_hash(SOURCE)} {versions}".encode()).hexdigest()
 
 

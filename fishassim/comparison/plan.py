@@ -92,6 +92,7 @@ def _task(home: Path, job: Job, source: str, variant: int, settings: Source, see
             identity = data_hash(work.data) + json.dumps(
                 work.settings.model_dump(exclude_unset=True), sort_keys=True
             )
+            identity += "".join(work.doubts.faults)  # Confirming a value changes the verdict.
         fault = ""
     except InputError as error:
         identity = fault = str(error)

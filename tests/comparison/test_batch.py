@@ -13,7 +13,8 @@ import pytest
 
 import fishassim as fa
 from fishassim import installation
-from tests.helpers import command
+from fishassim.comparison.plan import read_plan
+from tests.helpers import command, schaefer_table
 
 PLAN = """
 [[jobs]]
@@ -186,3 +187,14 @@ def test_threads_on_a_worker_leave_its_settings_and_the_figures_alone(tmp_path, 
     ]
     assert len(figures) >= len(pages) == 8
     assert all(b"<text" in figure for figure in figures)
+
+
+def test_confirming_a_surprising_value_makes_another_job(tmp_path):
+    table = schaefer_table(0)
+    table.loc[29, "index_a"] *= 1000
+    table.to_csv(tmp_path / "data.csv", index=False)
+    (tmp_path / "plan.toml").write_text(
+        '[[jobs]]\ncommand = "calibrate"\nsource = "data.csv"\n'
+        'settings = [{}, { confirmed = ["index_a 2019"] }]'
+    )
+    assert [len(task.work.doubts.faults) for task in read_plan(tmp_path / "plan.toml")] == [1, 0]
