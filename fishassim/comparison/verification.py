@@ -1,5 +1,7 @@
 """The first replicate of a compiled batch beside a plain evaluation, for a user's own code."""
 
+import inspect
+
 from fishassim.comparison import scores
 from fishassim.comparison.scenario import Scenario
 from fishassim.inference.verification import differing, miscompiled, plainly
@@ -19,7 +21,8 @@ def is_own(model: object) -> bool:
 def simulation_faults(scenario: Scenario, twins: Simulation, seed: int, stream: int) -> list[str]:
     if not is_own(scenario.truth):
         return []
-    plain = plainly(lambda own: scores.replicates(own, seed, stream, 0, 1)[0], scenario)
+    replicates = inspect.unwrap(scores.replicates)
+    plain = plainly(lambda own: replicates(own, seed, stream, 0, 1)[0], scenario)
     first = [{"stock": run.states[0], "catch": run.observations[0]} for run in (twins, plain)]
     return miscompiled("the true model", differing(*first))
 

@@ -3,9 +3,9 @@
 Our tests vouch for our own programs. A user's code makes new ones, which XLA may compile wrongly.
 """
 
+import inspect
 from collections.abc import Callable, Mapping
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -18,22 +18,32 @@ from fishassim.models.arrays import Leaf
 
 # Far above rounding, which a filter can amplify, and far below any wrong operand.
 _TOLERANCE = 1e-4
+# Over more, a chaotic model could grow rounding beyond that.
+_FIRST_STEPS = 12
 # In standard errors.
 _STEP = 1e-3
 
 
+def unfused(function: Callable[..., PyTree], *arguments: PyTree) -> jax.stages.Compiled:
+    """With no two operations compiled together, and none optimised.
+
+    Switching `jit` off would do that too, but takes many times as long, and changes what a loop
+    hands to its body.
+    """
+    options = {"xla_disable_hlo_passes": "fusion", "xla_backend_optimization_level": 0}
+    return jax.jit(function, compiler_options=options).lower(*arguments).compile()
+
+
 def plainly(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
-    """`function(*arguments)` with no two operations compiled together."""
-    # NumPy's arrays cannot be indexed by the tracers of `vmap`.
-    placed = jax.tree.map(lambda x: jax.device_put(x) if eqx.is_array(x) else x, arguments)
-    with jax.disable_jit():
-        return jax.device_get(function(*placed))
+    """`function(*arguments)`, by `unfused`. A `jit` around the function is taken off."""
+    return jax.device_get(unfused(inspect.unwrap(function), *arguments)(*arguments))
 
 
 def differing(compiled: Mapping[str, Leaf], plain: Mapping[str, Leaf]) -> list[str]:
-    """The names whose values differ. Each column is judged against its own largest value."""
+    """The names whose first steps differ. Each column is judged against its own largest value."""
 
     def agree(ours: NDArray, theirs: NDArray) -> bool:
+        ours, theirs = ours[:_FIRST_STEPS], theirs[:_FIRST_STEPS]
         sizes = np.where(np.isfinite(theirs), np.abs(theirs), 0.0)
         floor = _TOLERANCE * sizes.max(axis=0) + 1e-9 * (1 + sizes.max())
         return bool(np.isclose(ours, theirs, rtol=0, atol=floor, equal_nan=True).all())

@@ -1,25 +1,42 @@
 """A user's model that is one thing compiled and another plain must not be trusted."""
 
 import dataclasses
+import re
+import traceback
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
+from jax.extend.core import Primitive
+from jax.interpreters import mlir
 
 import fishassim as fa
 from fishassim.families.estimators import ESTIMATORS
 from fishassim.inference.mode import find_modes
-from fishassim.inference.verification import compilation_faults, differing
+from fishassim.inference.verification import compilation_faults, differing, plainly, unfused
 from fishassim.models import Estimate, Estimator, Gaussian, StateSpaceModel
 from fishassim.observers.baselines import OpenLoop
 
 TABLE = pd.DataFrame({"year": range(2000, 2012), "y": np.sin(np.arange(12.0)) + np.arange(12) / 4})
 
 
+# It stands for a compiler's fault: zero in a plain evaluation, and `size` in any other.
+FAULT = Primitive("fault")
+FAULT.def_abstract_eval(lambda size: jax.core.ShapedArray((), float))
+
+
+def lowered(context, size):
+    plain = any(frame.name == "unfused" for frame in traceback.extract_stack())
+    return [mlir.ir_constant(np.float64(0.0 if plain else size))]
+
+
+mlir.register_lowering(FAULT, lowered)
+
+
 def compiled(error):
-    return 0.0 if jax.config.jax_disable_jit else error
+    return FAULT.bind(size=error)
 
 
 class Walk(StateSpaceModel):
@@ -117,3 +134,31 @@ def test_a_comparison_names_each_batch_that_compiles_to_other_numbers(truth, fau
     said = [text for text in record["warnings"] if "evaluated plainly" in text]
     assert (record["converged"], len(said)) == (False, faults)
     assert "the estimator 'wrong'" in said[-1]
+
+
+def test_a_plain_evaluation_fuses_nothing_and_takes_any_loop():
+    def function(x):
+        x = jax.lax.fori_loop(0, 4, lambda i, x: jnp.sin(x) * jnp.cos(i.astype(float)), x)
+        return jax.lax.scan(lambda total, y: (total + y, None), x.sum(), x[:0])[0]
+
+    def together(program):
+        bodies = re.findall(
+            r"^%(?:fused|wrapped).*?^}", program.as_text(), re.DOTALL | re.MULTILINE
+        )
+        return any(" sine(" in body and " multiply(" in body for body in bodies)
+
+    x = np.arange(5000.0)
+    assert together(jax.jit(function).lower(x).compile())
+    assert not together(unfused(function, x))
+    assert plainly(function, x) == pytest.approx(jax.jit(function)(x))
+
+
+class Chaotic(Walk):
+    def transition(self, state, step):
+        return state + 3 * (1 - jnp.exp(state))
+
+
+@pytest.mark.long
+def test_chaos_is_no_fault_of_the_compiler():
+    scenario = fa.Scenario(Chaotic(0.0), steps=100)
+    assert fa.compare(scenario, estimators=["open-loop"], replicates=2).record["converged"]
