@@ -7,10 +7,11 @@ from pathlib import Path
 from fishassim.advice.forecast import WORKBOOK, Forecast
 from fishassim.advice.msy import Msy
 from fishassim.advice.standing import caveats, outdated, restated
+from fishassim.advice.workbook import was_edited
 from fishassim.checks.checklist import Checklist
 from fishassim.errors import InputError
 from fishassim.fitting.fit import Fit, fit_id_of
-from fishassim.io.runs import locking, run_folder
+from fishassim.io.runs import locking, ownership, run_folder
 from fishassim.report.drawing_process import reporting
 from fishassim.settings.checks import CHECKS
 
@@ -69,6 +70,13 @@ def _add_to_folder(fit: Fit, folder: Path, new: dict[str, Addition]) -> None:
         for name, before in stored.items():
             if (addition := getattr(fit, name)) is not before:
                 addition.write(scratch)
+        if (
+            (scratch / WORKBOOK).exists()
+            and (book := folder / WORKBOOK).exists()
+            and was_edited(book)
+        ):
+            with locking.moving(book):
+                ownership.make_room(folder, [WORKBOOK])
 
 
 def _joined(ours: Checklist, began_with: Checklist | None, stored: Addition | None) -> Checklist:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from fishassim.errors import InputError, suggest
 from fishassim.fitting.request import prepare
 from fishassim.fitting.waiting import result_is_ready
-from fishassim.io.runs import locking, run_folder
+from fishassim.io.runs import ownership, run_folder
 from fishassim.opening import Folder, Own, as_fit
 from fishassim.opening import load as load
 from fishassim.opening import redraw as redraw
@@ -173,7 +173,7 @@ def numpyro_model(
 
 def _to_add_to(run: "Fit | Folder", model: Own | None) -> "Fit":
     if isinstance(run, str | Path):
-        locking.require_closed(Path(run) / "advice.xlsx")
+        run_folder.require_closed(Path(run), but=ownership.WRITTEN_WITH["data.json"])
     return as_fit(run, model)
 
 

@@ -59,6 +59,9 @@ def test_a_check_that_fails_marks_the_advice_that_is_there(run, caplog):
     fa.check(run, only="residuals")
     assert "advice.xlsx says so" in caplog.text
     assert "failed the check 'residuals'" in sheets(run)["Catch table"][0][0]
+    assert "failed the check 'residuals'" in sheets(run)["Kobe II"][0][0]
+    assert "caveat" in pd.read_csv(run / "kobe.csv")
+    assert not list(run.glob("*yours*"))
     assert ("residuals", "fail") in sheets(run)["Basis"]
     assert record(run, "forecast")["failed_checks"] == ["residuals"]
     assert record(run, "forecast")["rests_on"] == {
@@ -89,6 +92,17 @@ def test_new_reference_points_mark_the_advice_until_it_is_made_again(run, caplog
     assert fa.load(run).forecast.trusted
     assert "caveat" not in pd.read_csv(run / "catch_options.csv")
     assert STALE not in str(sheets(run))
+
+
+def test_a_workbook_that_was_edited_is_kept(run, caplog):
+    book = openpyxl.load_workbook(run / "advice.xlsx")
+    book["Catch table"]["H1"] = "my note"
+    book.save(run / "advice.xlsx")
+    mine = (run / "advice.xlsx").read_bytes()
+    fa.check(run, only="convergence")
+    assert (run / "advice.yours.xlsx").read_bytes() == mine
+    assert "advice.yours.xlsx" in caplog.text
+    assert ("convergence", "pass") in sheets(run)["Basis"]
 
 
 def meanwhile(act):

@@ -41,7 +41,7 @@ _HEADINGS = {
 }
 _KOBE_FILE = {"kobe": "kobe.csv"}
 # These tables are stored with a column of the caveats, if there are any.
-_MARKED = ("catch_table", "options", "paths")
+_MARKED = ("catch_table", "options", "paths", "kobe")
 _SHOWN = "option year target requested achieved fbar catch next_ssb p_below_blim note"
 
 
@@ -107,6 +107,7 @@ class Forecast:
     def _sheets(self, options: pd.DataFrame) -> dict[str, list[Block]]:
         record, alerts = self.record, caveats(self.record)
         rows = [(name, value, record["origins"][name]) for name, value in record["points"].items()]
+        kobe = green_matrices(self.kobe)
         stale = [Alert(record["outdated"])] if "outdated" in record else []
         sheets: dict[str, list[Block]] = {
             "Catch table": [
@@ -120,7 +121,7 @@ class Forecast:
                 *stale,
                 ("", pd.DataFrame(rows, columns=["point", "value", "origin"])),
             ],
-            "Kobe II": list(green_matrices(self.kobe).items()),
+            "Kobe II": [*map(Alert, alerts if kobe else ()), *kobe.items()],
             "Basis": _basis(record),
         }
         return {name: blocks for name, blocks in sheets.items() if blocks}

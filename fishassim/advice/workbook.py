@@ -1,11 +1,20 @@
 """Tables as one xlsx workbook."""
 
+import hashlib
 import io
+import json
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
+
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+
+# Far more than we write.
+_MOST_BYTES = 2_000_000
 
 
 class Alert(str):
@@ -36,9 +45,36 @@ def write_workbook(path: Path, sheets: Mapping[str, Sequence[Block]]) -> None:
                     cell.font = bold if heading else red
         for column in range(1, sheet.max_column + 1):
             sheet.column_dimensions[get_column_letter(column)].width = 24 if column == 1 else 17
+    book.properties.identifier = _digest(book)
     content = io.BytesIO()
     book.save(content)
     path.write_bytes(content.getvalue())
+
+
+def _digest(book: "Workbook") -> str:
+    """Of the cells, to fewer digits than a file keeps."""
+    cells = [
+        (sheet.title, cell.coordinate, cell.value if cell.data_type != "n" else f"{cell.value:.9g}")
+        for sheet in book
+        for row in sheet.iter_rows()
+        for cell in row
+        if cell.value not in (None, "")
+    ]
+    return hashlib.sha256(json.dumps([book.sheetnames, cells], default=str).encode()).hexdigest()
+
+
+def was_edited(path: Path) -> bool:
+    """Whether a workbook of ours has since been saved by a spreadsheet, or has other cells."""
+    from openpyxl import load_workbook
+
+    if path.stat().st_size > _MOST_BYTES:
+        return True
+    try:
+        book = load_workbook(path)
+    except Exception:  # Whatever it has become, it is no longer as we wrote it.
+        return True
+    written = book.properties.identifier  # Format 2 has none.
+    return bool(book.properties.lastModifiedBy) or written not in (None, _digest(book))
 
 
 def _rows(blocks: Sequence[Block]) -> list[tuple[Sequence[object], bool]]:

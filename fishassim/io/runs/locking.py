@@ -48,10 +48,3 @@ def moving(file: Path) -> Iterator[None]:
             f"{file} cannot be replaced, and seems to be open in another program, such as Excel."
             " Close it, and run the command again. Nothing in that folder was changed."
         ) from None
-
-
-def require_closed(file: Path) -> None:
-    """Before any work is done. Giving a file its own name changes nothing."""
-    if file.is_file():
-        with moving(file):
-            os.rename(file, file)  # noqa: PTH104

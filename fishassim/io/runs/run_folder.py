@@ -1,6 +1,7 @@
 """Run folders: written whole or not at all, and replaced only on request."""
 
 import contextlib
+import filecmp
 import json
 import math
 import os
@@ -8,7 +9,7 @@ import platform
 import secrets
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -81,12 +82,18 @@ def check_destination(folder: Path, force: bool) -> None:
             )
     else:
         _keep_earlier(folder, force)
-        for name in ownership.ours(folder) if _holds_a_run(folder) else ():
-            locking.require_closed(folder / name)
+        require_closed(folder)
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(
             f"{folder} cannot be written, because {nearest} is not a folder that you may write to."
         )
+
+
+def require_closed(folder: Path, but: Collection[str] = ()) -> None:
+    """Before any work: refuse if a file of the run is open, and so could not be replaced."""
+    for name in sorted(ownership.ours(folder) - {*but}) if _holds_a_run(folder) else ():
+        with locking.moving(file := folder / name), contextlib.suppress(FileNotFoundError):
+            os.rename(file, file)  # noqa: PTH104  Its own name changes nothing.
 
 
 def _keep_earlier(folder: Path, force: bool) -> None:
@@ -159,6 +166,9 @@ def adding(folder: Path) -> Iterator[Path]:
         yield scratch
         _recover(folder)
         earlier = ownership.ours(folder)
+        for path in [path for path in scratch.iterdir() if path.name in earlier]:
+            if filecmp.cmp(path, folder / path.name, shallow=False):
+                path.unlink()  # The one that is there may be open in a spreadsheet.
         ownership.write_list(scratch, earlier)
         replacing.swap(folder, scratch, earlier & {path.name for path in scratch.iterdir()})
 
