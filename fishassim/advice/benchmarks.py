@@ -13,6 +13,7 @@ from fishassim.advice.spawners import spawner_quantity, yearly_estimates
 from fishassim.errors import in_full
 from fishassim.fitting.fit import Fit
 from fishassim.settings.forecast import ForecastSettings
+from fishassim.settings.units import RATE
 
 if TYPE_CHECKING:
     from fishassim.families.future import History
@@ -120,6 +121,11 @@ def benchmarks(
         for name in ("Blim", "MSY Btrigger")
         if given[name] and name in simulated and not np.isclose(given[name], simulated[name], 0.01)
     ]
+    if target and values[target] > RATE.usual and found[target][1] != "as set":
+        warnings.append(
+            f"{target} is {values[target]:.3g} ({found[target][1]}), at which next to no fished"
+            " fish survives the year. Do not advise by it: set fmsy."
+        )
     if fit.msy is not None and "Fmsy" not in simulated and settings.fmsy is None:
         reason = fit.msy.record["rules"]["Fmsy"].removeprefix("none: ")
         warnings.append(f"msy found no Fmsy: {reason}. Set fmsy if one is agreed.")

@@ -89,7 +89,7 @@ def make_forecast(fit: Fit, settings: ForecastSettings, seed: int) -> Forecast:
     catch_table = sheet.catch_table(table, advice_year, settings)
     idle = _idle(fit, settings, projection, between) | own.idle
     assumptions = [*own.assumptions, *projection.assumptions, marks.sentence]
-    assumptions += _intermediate_assumptions(between, shared, last_year, advice_year)
+    assumptions += _intermediate_assumptions(between, shared, projection, advice_year)
     assumptions += _option_assumptions(fit, catch_table)
     if "reference_years" not in idle:
         assumptions.append(
@@ -167,16 +167,18 @@ def _intermediate_plan(settings: ForecastSettings, custom: Plan, between: range)
 
 
 def _intermediate_assumptions(
-    between: range, shared: Plan, last_year: int, advice_year: int
+    between: range, shared: Plan, projection: Projection, advice_year: int
 ) -> list[str]:
     words = [
         f"In {year} every option has {kind} = {in_full(value)}."
         for year, (kind, value) in shared.items()
     ]
     words += [f"Status quo is the F of {advice_year - 1}."] * bool(shared)
-    if last_year in between and last_year not in shared:
-        words.append(f"In {last_year}, which has no catch yet, F is the fit's own estimate.")
-    if unchanged := [year for year in between if year not in shared and year > last_year]:
+    history, unchanged = projection.history, [year for year in between if year not in shared]
+    estimated = np.array_equal(projection.start.fbar, history.draws("fbar")[:, -1])
+    if estimated and history.case.years[-1] in unchanged:
+        words.append(f"In {unchanged.pop(0)}, which has no catch yet, F is the fit's own estimate.")
+    if unchanged:
         words.append(
             f"F stays as it was in {format_group(unchanged)}, before the advice year {advice_year}."
         )

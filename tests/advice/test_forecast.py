@@ -173,3 +173,15 @@ def test_an_age_that_is_not_fished_needs_no_catch_weight():
     )
     advice = fa.forecast(fa.assess(unfished, method="mode"), simulations=100)
     assert not [warning for warning in advice.record["warnings"] if "weight" in warning]
+
+
+@pytest.mark.long
+def test_nor_does_it_drift_in_a_last_year_without_catch():
+    stock = fa.datasets.example_stock()
+    catch = np.where((stock.years < 2024)[:, None], stock.catch, np.nan)
+    stock = dataclasses.replace(stock, catch=catch, catch_years=(stock.catch_years[0], 2023))
+    fit = fa.assess(stock, method="mode", fbar="2-4", f_correlation="separable")
+    fbar, advice = series(fit, "fbar").estimate, fa.forecast(fit)
+    assert advice.options.set_index("option").fbar["status quo"] == pytest.approx(fbar[2023], 0.005)
+    assert fbar[2024] != pytest.approx(fbar[2023], 0.005)
+    assert "F stays as it was in 2024" in repr(advice)

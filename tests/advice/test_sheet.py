@@ -7,10 +7,13 @@ import pandas as pd
 import pytest
 
 import fishassim as fa
+from fishassim.advice.benchmarks import benchmarks
 from fishassim.advice.catches import last_catch
 from fishassim.advice.workbook import write_workbook
+from fishassim.families.future import History
 from fishassim.io.reported_catch import reported_catch
 from fishassim.report.headline import tiles
+from fishassim.settings.forecast import ForecastSettings
 from tests.families.production.spict_data import quarterly
 from tests.helpers import schaefer_table, series
 
@@ -221,3 +224,11 @@ def test_settings_in_another_unit_are_named(fit, agreed):
     for given, named in ((agreed | slips, list(slips)), (agreed, [])):
         warnings = fa.forecast(fit, **given).record["warnings"]
         assert [text.split("'")[1] for text in warnings if text.startswith("Setting")] == named
+
+
+def test_a_default_target_that_spares_no_fish_is_warned_of(fit):
+    history = History(fit._case, fit.posterior["posterior"], np.arange(10))
+    for fmsy, warned in ((4.2, True), (0.4, False)):
+        equilibria = pd.DataFrame({"point": ["Fmsy"], "estimate": fmsy, "note": ""})
+        warnings = benchmarks(fit, ForecastSettings(), history, equilibria).warnings
+        assert any("Do not advise by it" in warning for warning in warnings) == warned

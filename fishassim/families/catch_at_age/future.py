@@ -272,6 +272,10 @@ def futures(history: History, outlook: Outlook) -> Futures:
         problem.structure,
         {name: jnp.asarray(rows) for name, rows in supplied.tables.items()},
     )
+    if problem.layout.separable is not None:
+        # In a last year without catch, the fit's F has already drifted towards its mean.
+        last_caught = history.draws("fbar")[:, np.flatnonzero(history.case.caught)[-1]]
+        start = dataclasses.replace(start, fbar=jnp.asarray(last_caught))
     assumptions[0] = supplied.assumption or assumptions[0]
     warnings += supplied.warnings
     size = start.steps.noise_root.shape[1]
