@@ -1,6 +1,7 @@
 """A stock of ages under given fishing."""
 
 import dataclasses
+import itertools
 from collections.abc import Mapping
 from typing import NamedTuple, Self
 
@@ -66,13 +67,24 @@ class Mix(NamedTuple):
 
 
 def _with_supplied(biology: Biology, rows: Mapping[str, Array]) -> Biology:
-    """A year's biology, with the supplied values in place of its own. NaN supplies nothing."""
-    return biology._replace(
-        **{
-            name: jnp.where(jnp.isnan(row), getattr(biology, name), row)
-            for name, row in rows.items()
-        }
-    )
+    """A year's biology, with the supplied values in place of its own. NaN supplies nothing.
+
+    The weights of the catch and of its landings move together unless both are supplied, or their
+    difference would count as discards.
+    """
+
+    def supplied(name: str, otherwise: Array) -> Array:
+        return (
+            jnp.where(jnp.isnan(rows[name]), otherwise, rows[name]) if name in rows else otherwise
+        )
+
+    tables = {name: supplied(name, getattr(biology, name)) for name in rows}
+    for name, other in itertools.permutations(("catch_weight", "landed_weight")):
+        if other in rows:
+            usual = getattr(biology, other)
+            change = jnp.where(usual > 0, supplied(other, usual) / usual, 1.0)
+            tables[name] = supplied(name, getattr(biology, name) * change)
+    return biology._replace(**tables)
 
 
 class Steps(NamedTuple):

@@ -52,6 +52,8 @@ def supplied_biology(history: History, outlook: Outlook) -> SuppliedBiology:
         f"The data supply, and the forecast uses: {'; '.join(phrases)}. Otherwise, future weights,"
         f" maturity and M are the means of the last {outlook.biology_years} years."
     )
+    if len(tables.keys() & {"catch_weight", "landed_weight"}) == 1:
+        assumption += " The weights of the catch and of the landings keep their ratio."
     return SuppliedBiology(tables, assumption if tables else "", warnings)
 
 

@@ -93,6 +93,15 @@ def test_each_year_has_its_supplied_biology_and_then_the_means(fit, later):
     assert "natural mortality for 2025; maturity for 2025-2026 (in part)" in futures.assumptions[0]
 
 
+@pytest.mark.parametrize("role", ["catch_weight", "landed_weight"])
+def test_one_table_of_weights_makes_no_discards(fit, role):
+    rows = STOCK.biology[role][-1] * np.array([[np.nan], [1.5]])
+    history = history_of(fit, dataclasses.replace(STOCK, future_biology={role: rows}))
+    stock = without_noise(fit, history, 0.4, 1)[1][1]
+    np.testing.assert_allclose(stock.regime.catch_weight, rows[1])
+    assert stock.year(0.4).landings == pytest.approx(stock.year(0.4).catch)
+
+
 def test_the_long_term_takes_none_of_it(fit):
     history = history_of(fit)
     start = fit.family.futures(history, OUTLOOK).start
