@@ -1,8 +1,10 @@
 """Which classes each index of a stage model counts. It loads without JAX."""
 
+import re
+
 from fishassim.errors import InputError, listed, suggest
 from fishassim.families.stages.settings import Stages
-from fishassim.io.tables.classes import named_classes, stage_words
+from fishassim.io.tables.classes import ages_of, is_qualified, named_classes, stage_words
 from fishassim.io.tables.series import CatchSeries
 
 
@@ -34,7 +36,21 @@ def _by_name(name: str, data: CatchSeries, settings: Stages) -> list[str]:
     stem = _stem(name)
     if stem and sum(_stem(other) == stem for other in data.indices) < 2:
         return []
-    return named_classes(name, settings.labels)
+    if is_qualified(name, settings.labels):
+        return []
+    named = named_classes(name, settings.labels)
+    if named and ages_of(settings.labels) and re.search(r"\d_?(\+|plus)$", name):
+        return settings.labels[settings.labels.index(named[0]) :]
+    return named
+
+
+def _is_unclear(name: str, own: list[str], labels: list[str]) -> bool:
+    named = named_classes(name, labels)
+    # A last word such as small or a2 may as well be a mesh or an area.
+    if named and (_stem(name) or re.search(r"_(small|medium|large|old|a\d+)s?$", name)):
+        return True
+    hinted = stage_words(name) or named_classes(name, labels, anywhere=True)
+    return bool(hinted) and len(own) == len(labels) > 1
 
 
 def _stem(name: str) -> str:
@@ -60,11 +76,7 @@ def index_warnings(data: CatchSeries, settings: Stages) -> list[str]:
         f"'{name}' counts {'all classes' if own == settings.labels else listed(own)}"
         for name, own in counted_classes(data, settings).items()
         if name not in settings.index_classes and name not in settings.labels
-        if (_stem(name) and named_classes(name, settings.labels))
-        or (
-            (stage_words(name) or named_classes(name, own, anywhere=True))
-            and len(own) == len(settings.labels) > 1
-        )
+        if _is_unclear(name, own, settings.labels)
     ]
     if not doubtful:
         return []

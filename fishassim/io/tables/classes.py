@@ -15,6 +15,7 @@ _RANKS = {word: rank for rank, words in enumerate(_STAGES) for word in words.spl
 # In the name of an index, old and large may as well be the survey or its vessel.
 _STAGE_WORDS = _RANKS.keys() - {"small", "medium", "old", "large"}
 _STAGE_WORDS |= {"prerecruit", "postrecruit", "recruitment", "yoy"}
+_QUALIFIERS = {"pre", "post", "sub", "non", "not", "no", "to", "over", "under", "above", "below"}
 
 
 def ages_of(classes: Iterable[str]) -> list[int] | None:
@@ -47,6 +48,19 @@ def named_classes(name: str, classes: Sequence[str], *, anywhere: bool = False) 
             rest = rest.replace(f" {words} ", " | ")
             found.add(label)
     return [label for label in classes if label in found]
+
+
+def is_qualified(name: str, classes: Sequence[str]) -> bool:
+    """Whether other words may turn a label into its opposite or a range: non_adult, age1_age3."""
+    rest = f" {' '.join(_words(name))} "
+    for label in sorted(classes, key=len, reverse=True):
+        rest = rest.replace(f" {' '.join(_words(label))} ", " | ") if not ages_of([label]) else rest
+    ages = re.findall(r"(?<![a-z])age_?\d+(?:_\d+$)?", name)
+    return (
+        bool(_QUALIFIERS & set(rest.split()))
+        or len(ages) > 1
+        or any(re.search(r"\d_\d", age) for age in ages)
+    )
 
 
 def stage_words(name: str) -> list[str]:

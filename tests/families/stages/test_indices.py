@@ -28,6 +28,12 @@ def case_of(classes, names, **settings):
         (AGES, {"index_ibts_age2": [0, 1, 0], "index_ibts_3+": [0, 0, 1]}, False),
         (AGES, {"index_ibts_q1": [1, 1, 1], "index_q_1_ibts": [1, 1, 1]}, False),
         (AGES, {"index_ibts_1": [1, 0, 0], "index_ibts_2": [0, 1, 0]}, True),
+        (AGES, {"index_ibts_age2plus": [0, 1, 1], "index_net_age2+": [0, 1, 1]}, False),
+        (AGES, {"index_ibts_age1plus": [1, 1, 1]}, True),
+        (AGES, {"index_a_age1_to_age3": [1, 1, 1], "index_b_age1_age2": [1, 1, 1]}, True),
+        (AGES, {"index_area_a2": [0, 1, 0]}, True),
+        (["recruit", "adult"], {"index_pre_recruit": [1, 1], "index_non_adult": [1, 1]}, True),
+        (["small", "large"], {"index_mesh_small": [1, 0]}, True),
         (AGES, {"index_survey_1": [1, 1, 1]}, True),
     ],
 )
