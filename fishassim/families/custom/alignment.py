@@ -10,10 +10,10 @@ from fishassim.io.tables.observations import was_rearranged
 from fishassim.io.tables.series import CatchSeries
 
 
-def alignment_warnings(data: CatchSeries, inputs: Sequence[NDArray]) -> list[str]:
+def alignment_warnings(data: CatchSeries, inputs: Sequence[NDArray], reorders: bool) -> list[str]:
     """Refuse an input that is a column in the table's own order. Warn of any that might be.
 
-    `inputs` are the arrays that the model holds.
+    `inputs` are the arrays that the model holds. One that `reorders` them is only warned.
     """
     if not was_rearranged(data):
         return []
@@ -36,7 +36,7 @@ def alignment_warnings(data: CatchSeries, inputs: Sequence[NDArray]) -> list[str
         if any(_agrees(vector, column) for column in data.columns.values()):
             continue
         for name, column in data.columns.items():
-            if _same(*(np.sort(v[np.isfinite(v)]) for v in (vector, column))):
+            if not reorders and _same(*(np.sort(v[np.isfinite(v)]) for v in (vector, column))):
                 raise InputError(
                     f"{rule}, but it holds '{name}' as the table's rows give it, so each year would"
                     " get another's value. Sort the table by year, give every year a row, and take"

@@ -37,7 +37,7 @@ def custom_case(request: Request[CatchSeries, Custom]) -> Case:
         logging.getLogger(__name__).warning(_MAY_HANG)  # At once, since the fit may never end.
         warnings.append(_MAY_HANG)
     if "build" in request.given:  # A stored run keeps the inputs that it was fitted with.
-        warnings += alignment_warnings(data, outline.inputs)
+        warnings += alignment_warnings(data, outline.inputs, outline.reorders)
     settings = _labelled(data, settings, outline)
     series, states = settings.series or [], settings.states or []
     if unused := [name for name in data.columns if name not in series]:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.core import Literal
 from numpy.typing import NDArray
 
 from fishassim.errors import InputError, listed, suggest
@@ -15,6 +16,7 @@ from fishassim.families.custom.problem import SIZES, built
 from fishassim.models.arrays import Scalar, Vector
 
 REPORTED = (*SIZES, "recruitment", "fbar", "catch")
+_REORDERING = re.compile(r"\b(rev|sort|gather)\[")
 _LAPACK = re.compile(r"\b(cholesky|triangular_solve|lu|eigh?|svd|geqrf|qr)\b(?=[\[ ])")
 
 
@@ -26,6 +28,8 @@ class Outline:
     calls_lapack: bool = False
     # The arrays that it holds or closes over, such as known catches.
     inputs: list[NDArray] = dataclasses.field(default_factory=list)
+    # Whether it may put those in another order itself.
+    reorders: bool = False
 
 
 class _Watched(Mapping[str, Scalar]):
@@ -99,8 +103,19 @@ def inspected(build: Callable[..., object], names: tuple[str, ...], steps: int) 
             f" jnp.where in place of if, and with its data as fields. {str(error).splitlines()[0]}"
         ) from error
     outline.calls_lapack = bool(_LAPACK.search(str(program)))
-    outline.inputs = [np.asarray(constant) for constant in program.consts]
+    outline.inputs = list(_constants(program))
+    outline.reorders = bool(_REORDERING.search(str(program)))
     return outline
+
+
+def _constants(program: object) -> Iterator[NDArray]:
+    """Those of the programs within it too, such as a helper's under `jit`."""
+    constants = list(getattr(program, "consts", ()))
+    for equation in getattr(program, "eqns", ()):
+        constants += [given.val for given in equation.invars if isinstance(given, Literal)]
+        for inner in jax.tree.leaves(equation.params):
+            yield from _constants(inner)
+    yield from (np.asarray(value) for value in constants if np.ndim(value))
 
 
 def _no_prior(name: str) -> str:

@@ -1,3 +1,4 @@
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -149,3 +150,15 @@ def test_inputs_that_do_not_follow_the_steps_are_refused_or_warned_of(table, arr
 def test_sorting_is_reported_and_a_table_in_order_has_no_warning():
     assert "sorted by year" in warnings_with(FULL[::-1], PUSH)
     assert warnings_with(FULL, np.roll(PUSH, 1)) == "The model does not observe push."
+
+
+def test_a_model_may_sort_its_own_inputs_but_not_hide_them_in_a_helper():
+    def warnings_of(build):
+        settings = {"build": build, "series": ["anomaly"], "priors": PRIORS}
+        return build_case(prepare("fit_model", read_observations(FULL[::-1]), settings)).warnings
+
+    newest_first = jnp.array(PUSH[::-1])
+    assert "own arrays" in warnings_of(lambda v: Drifting(v["drift"], newest_first[::-1]))[0]
+    helper = jax.jit(lambda scale: scale * newest_first)
+    with pytest.raises(fa.InputError, match="holds 'push' as the table's rows give it"):
+        warnings_of(lambda v: Drifting(v["drift"], helper(1.0)))
