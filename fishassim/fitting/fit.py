@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import hashlib
 import json
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,6 +17,7 @@ from fishassim.families.request import Request
 from fishassim.families.table import build_case, family_of, schema_for
 from fishassim.io.runs import run_folder, stored
 from fishassim.io.runs.run_folder import Record
+from fishassim.io.screening.slips import Grade
 from fishassim.io.stocks.stock import Stock
 from fishassim.io.tables.series import CatchSeries
 from fishassim.settings.layers import validated
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 TABLES = ("parameters", "states", "summary", "derived", "fitted")
 # What stands in the stored settings for a Python function or class.
 NOT_STORED = "PythonObject()"
+_MOST_SLIPS = 12
 _RECORDED = (
     "command",
     "settings",
@@ -200,4 +203,19 @@ def read_fit(folder: Path, record: Record) -> Fit:
     family = family_of(fields["command"], fields["settings"]["model"])
     fields["settings"] = dict(family.upgraded(fields["settings"], record["format_version"]))
     tables = {name: stored.read_csv(folder / f"{name}.csv") for name in TABLES}
-    return Fit(data=data, posterior=posterior, nll=record.get("nll"), **fields, **tables)
+    fit = Fit(data=data, posterior=posterior, nll=record.get("nll"), **fields, **tables)
+    if record["format_version"] < 3 and NOT_STORED not in fit.settings.values():
+        _screen(fit)
+    return fit
+
+
+def _screen(fit: Fit) -> None:
+    """Warn of slips in data that were fitted before there was any screening."""
+    try:
+        settings = validated(schema_for(fit.command, fit.settings["model"]), fit.settings)
+    except InputError:  # As for a prior with no text form. The run must still open.
+        return
+    slips = [s for s in fit.family.slips(fit.data, settings) if s.grade >= Grade.INCREDIBLE]
+    for slip in slips[:_MOST_SLIPS]:
+        fit.warnings.append(f"{slip.message} Unless it is real, fit again before you use this run.")
+        logging.getLogger(__name__).warning("Warning: %s", fit.warnings[-1])

@@ -239,3 +239,14 @@ def test_format_2_opens_whole_with_the_model_that_was_fitted(tmp_path, name):
     found = evaluate(result._case.problem, np.array(mode["position"]))
     assert found.value == pytest.approx(mode["value"], abs=1e-5)
     assert (result.forecast is not None) == (result.checks is not None) == (name == "production")
+
+
+def test_a_slip_in_a_run_of_an_earlier_format_is_named(tmp_path, caplog):
+    fit = fa.load(RELEASED.with_name("runs_format_2") / "catch-at-age")
+    assert not caplog.text
+    fit.data.catch[-1] *= 1000
+    fit.save(tmp_path / "run")
+    record = json.loads((tmp_path / "run" / "run.json").read_text(encoding="utf-8"))
+    (tmp_path / "run" / "run.json").write_text(json.dumps(record | {"format_version": 2}))
+    assert "the catch in 2024 is about" in fa.load(tmp_path / "run").warnings[-1]
+    assert "fit again before you use this run" in caplog.text
