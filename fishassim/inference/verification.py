@@ -3,6 +3,7 @@
 Our tests vouch for our own programs. A user's code makes new ones, which XLA may compile wrongly.
 """
 
+import functools
 import inspect
 from collections.abc import Callable, Mapping
 
@@ -35,8 +36,9 @@ def unfused(function: Callable[..., PyTree], *arguments: PyTree) -> jax.stages.C
 
 
 def plainly(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
-    """`function(*arguments)`, by `unfused`. A `jit` around the function is taken off."""
-    return jax.device_get(unfused(inspect.unwrap(function), *arguments)(*arguments))
+    """`function(*arguments)`, traced anew, by `unfused`. A `jit` around it is taken off."""
+    anew = functools.partial(inspect.unwrap(function))
+    return jax.device_get(unfused(anew, *arguments)(*arguments))
 
 
 def differing(compiled: Mapping[str, Leaf], plain: Mapping[str, Leaf]) -> list[str]:
