@@ -9,9 +9,8 @@ from fishassim.errors import InputError
 from fishassim.families.request import AnyRequest, Data
 from fishassim.io.screening.parameters import fixed_cv_slips
 from fishassim.io.screening.slips import Slip
-from fishassim.io.screening.stocks import stock_slips
 from fishassim.io.screening.tables import fishery_slips
-from fishassim.io.stocks.stock import Stock
+from fishassim.io.tables.series import CatchSeries
 from fishassim.settings.schema import Parametric
 
 if TYPE_CHECKING:
@@ -72,8 +71,7 @@ class Family(abc.ABC):
 
     def slips(self, data: Data, settings: Parametric) -> list[Slip]:
         """The values that no fishery could have recorded, among the arranged data that it uses."""
-        if isinstance(data, Stock):
-            return stock_slips(data, modelled=getattr(settings, "biology", ()))
+        assert isinstance(data, CatchSeries)
         return fishery_slips(data, fishing=True) + fixed_cv_slips(settings.priors)
 
     def upgraded(self, settings: Settings, format_version: int) -> Settings:

@@ -44,7 +44,7 @@ def _of_ages(stock: Stock) -> dict[str, NDArray]:
 
 def _weighed(numbers: NDArray, biology: dict[str, NDArray]) -> NDArray:
     """The catch and the landings."""
-    known = np.isfinite(numbers)
+    known = np.isfinite(numbers) & ((numbers == 0) | (biology["catch_weight"] > 0))
     caught = np.where(known, numbers, 0.0) * biology["catch_weight"]
     catch, share = caught.sum(axis=1), biology["landed_fraction"]
     # With nothing discarded, the landings are the catch, whatever the two tables of weights say.

@@ -11,6 +11,9 @@ from fishassim.families.catch_at_age import arranging
 from fishassim.families.catch_at_age.settings import Assess
 from fishassim.families.family import Family, Settings
 from fishassim.families.request import AnyRequest, Data
+from fishassim.io.screening.parameters import fixed_mortality_slips
+from fishassim.io.screening.slips import Slip
+from fishassim.io.screening.stocks import stock_slips
 from fishassim.io.stocks.stock import Stock
 from fishassim.settings.layers import validated
 from fishassim.settings.schema import Parametric
@@ -37,6 +40,11 @@ class CatchAtAgeFamily(Family):
     def arranged(self, data: Data, settings: Parametric) -> Data:
         assert isinstance(data, Stock) and isinstance(settings, Assess)
         return arranging.arranged(data, settings)
+
+    def slips(self, data: Data, settings: Parametric) -> list[Slip]:
+        assert isinstance(data, Stock) and isinstance(settings, Assess)
+        modelled = [*settings.biology, *settings.priors.keys() & {"M"}]
+        return stock_slips(data, modelled) + fixed_mortality_slips(settings.priors)
 
     def case(self, request: AnyRequest) -> Case:
         from fishassim.families.catch_at_age.case import age_case

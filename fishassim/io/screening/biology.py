@@ -17,6 +17,7 @@ from fishassim.io.screening.stock_files import WEIGHTS, biology_of
 from fishassim.io.stocks.stock import Stock
 
 _FILL = "Fill it in."
+_ADVICE_YEARS = 15
 _SHARES = ("maturity", "landed_fraction", "f_before_spawning", "m_before_spawning")
 
 
@@ -54,7 +55,7 @@ def _table_slips(
         if role in weighed:
             fish, total = weighed[role]
             slips += _weight_slips(stock, role, table, fish, total, role in modelled)
-        elif role == "natural_mortality":
+        elif role == "natural_mortality" and "M" not in modelled:
             slips += slips_in(table, _FILL, in_range=ranges.rate_slips)
             slips += [] if role in modelled else ranges.immortal_slips(table)
         elif role in _SHARES:
@@ -67,8 +68,13 @@ def _weight_slips(
 ) -> list[Slip]:
     whole = fish if role == "stock_weight" else np.nan_to_num(stock.catch)
     if role in ("stock_weight", "catch_weight"):
-        zeros = [] if modelled else ranges.weightless_slips(weights, fish, whole, total)
-        return zeros + slips_in(weights, _FILL)
+        # No estimate rests on the catch weights, and no default of the advice on the early ones.
+        early = (stock.years <= stock.years[-1] - _ADVICE_YEARS)[:, None] & (role == "catch_weight")
+        zeros = ranges.weightless_slips(weights, fish * ~early, whole, total) + [
+            slip._replace(grade=Grade.UNLIKELY)
+            for slip in ranges.weightless_slips(weights, fish * early, whole, total)
+        ]
+        return ([] if modelled else zeros) + slips_in(weights, _FILL)
     # Landings and discards only divide the catch, and where they are few their weights are tokens.
     few = fish <= 0.01 * whole.sum(axis=1, keepdims=True)
     light = weights.values < 10 ** np.array([median(column) for column in weights.logs.T])
@@ -100,6 +106,12 @@ def _tiny_shares(shares: Quantity, grade: Grade) -> list[Slip]:
 def _lost_maturity(maturity: Quantity) -> list[Slip]:
     """Fish of an age are not all immature when most of the age before them are mature."""
     values = maturity.values
+    cells = (values == 0) & (np.array([median(column) for column in values.T]) > 0.5)
+    # One age can mature later than it used to, but hardly two.
+    cells &= cells.sum(axis=1, keepdims=True) > 1
+    if cells.any():
+        finding = f"is zero, though most such fish are mature in other years. {_FILL}"
+        return [maturity.slip(Grade.INCREDIBLE, cells, finding)]
     cells = (values < 0.0101) & (np.fmax.accumulate(values, axis=1) > 0.5)
     finding = f"is next to zero, though most younger fish are mature. {_FILL}"
     return [maturity.slip(Grade.UNLIKELY, cells, finding)] if cells.any() else []

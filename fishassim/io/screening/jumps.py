@@ -13,6 +13,8 @@ from fishassim.io.screening.quantities import median
 # A jump must pass its kind's least size by this many sds of the series' own steps.
 _SDS = 2.5
 _ENOUGH = 2.5
+# A hundredfold slip in a year when the real values halved.
+_ENOUGH_FOR_ALL_AGES = 1.7
 # A series with more runs than this is erratic by nature, as a seasonal catch is.
 _MOST_RUNS = 4
 # A real collapse climbs back. Put in the others' unit, its later years would pass them by this.
@@ -39,6 +41,8 @@ def displaced_runs(logs: NDArray, least: float, clearance: float = np.inf) -> li
     steps = _shared_steps(logs[rows])
     noise = _noise(steps, least)
     for_noise = least + _SDS * noise
+    if logs.shape[1] > 2:
+        for_noise = min(for_noise, max(least, _ENOUGH_FOR_ALL_AGES))
     needed = min(for_noise, max(least, _ENOUGH))
     if not (np.abs(steps) >= needed).any():
         return []

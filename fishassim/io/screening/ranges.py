@@ -35,10 +35,11 @@ def rate_slips(rates: Quantity, scale: float = 1.0) -> tuple[list[Slip], NDArray
 
 
 def immortal_slips(mortality: Quantity, scale: float = 1.0) -> list[Slip]:
-    """Years in which no class dies of natural causes."""
+    """Years in which no class dies of natural causes, or none that usually does."""
     values = mortality.values * scale
     rows = np.isfinite(values).any(axis=1) & ~(values >= _LOW_MORTALITY).any(axis=1)
     cells = rows[:, None] & np.isfinite(values)
+    cells |= (values == 0) & (np.array([median(column) for column in values.T]) > _LOW_MORTALITY)
     if not cells.any():
         return []
     finding = f"is {_about(mortality.values[cells])}, so that fish hardly die. Fill it in."

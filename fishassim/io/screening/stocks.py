@@ -20,7 +20,10 @@ _BLANK = "Write a missing value as -1 in a Lowestoft file, or as NA in a table."
 
 
 def stock_slips(stock: Stock, modelled: Collection[str] = ()) -> list[Slip]:
-    """`modelled` names the tables of biology that are fitted, where a zero counts as missing."""
+    """`modelled` names the tables of biology that are fitted, where a zero counts as missing.
+
+    It holds "M" where that parameter replaces the table of natural mortality.
+    """
     slips = []
     for fleet in stock.catch_fleets:
         catch = catch_of(stock, fleet)

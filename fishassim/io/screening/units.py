@@ -62,9 +62,11 @@ def _grade_of_years(quantity: Quantity, run: Run, partner: NDArray | None) -> Gr
         return None  # A survey found next to nothing. A change of unit makes no zeros.
     if len(run.rows) == 1 and (values > 0).sum() > 2:
         return Grade.INCREDIBLE
+    alike = (values > 0).sum(axis=1).min() > 2
     if abs(run.shift) >= _THOUSAND[0]:
-        alike = (values > 0).sum(axis=1).min() > 2
         return Grade.INCREDIBLE if alike or run.noise < _ERRATIC else Grade.UNLIKELY
+    if alike:  # Cohorts carry a real change over several years.
+        return Grade.INCREDIBLE if run.noise < _ERRATIC else Grade.UNLIKELY
     # Recruitment fails or booms a hundredfold, and so does a small fishery that a fleet joins.
     if quantity.kind.may_stop and len(run.rows) > 3:
         return None
@@ -91,7 +93,8 @@ def _grade_of_a_fall(quantity: Quantity, run: Run, partner: NDArray | None) -> G
         gaps = [median(column[run.rows]) - median(column[near]) for column in quantity.logs.T]
         if median(np.abs(np.array(gaps) - median(np.array(gaps)))) < _ERRATIC:
             return Grade.INCREDIBLE
-    return Grade.UNLIKELY if -run.shift <= _THOUSAND[1] else None
+    tokens = all(np.isclose(value, float(f"{value:.0e}"), atol=0) for value in values[values > 0])
+    return None if tokens and -run.shift > _THOUSAND[1] else Grade.UNLIKELY
 
 
 def _beside(run: Run, known: NDArray) -> NDArray:

@@ -92,6 +92,11 @@ STOCK_SLIPS = [
     ("mo.dat", 2024, ALL, times(0.01), UNTRUSTED, "maturity in 2024 is 0.01 at most"),
     ("mo.dat", 2018, 6, set_to(0), WARNED, "maturity at age 6 in 2018 is next to zero"),
     ("lf.dat", 2024, ALL, set_to(0), WARNED, "landed fraction in 2024 is zero"),
+    ("cn.dat", slice(2020, 2024), ALL, times(100), UNTRUSTED, "the catch in 2020-2024 is"),
+    ("cw.dat", slice(1995, 1997), ALL, set_to(0), WARNED, "catch weight in 1995-1997 is zero"),
+    ("mo.dat", 2024, slice(1, 5), set_to(0), UNTRUSTED, "in 2024 is zero, though most"),
+    ("nm.dat", 2024, slice(2, 6), set_to(0), UNTRUSTED, "in 2024 is 0, so that fish hardly"),
+    ("survey.dat", slice(2022, 2024), ALL, times(100), UNTRUSTED, "'Survey A' in 2022-2024"),
     ("survey.dat", 2024, ALL, times(1000), UNTRUSTED, "'Survey A' in 2024 is"),
     ("survey.dat", slice(2001, 2008), ALL, times(0.001), UNTRUSTED, "'Survey A' in 2001-2008"),
     ("survey.dat", 2013, 2, times(1000), UNTRUSTED, "'Survey A' at age 2 in 2013 is"),
@@ -134,6 +139,7 @@ TABLE_SLIPS = [
     (INDEXED, 2019, "catch", times(0.001), WARNED, "'catch' in 2019 is about 1/"),
     (INDEXED, slice(2010, 2019), "catch", times(1000), UNTRUSTED, "'catch' in 2010-2019 is"),
     (INDEXED, slice(1990, 1997), "catch", times(1000), WARNED, "'catch' in 1990-1997 is"),
+    (INDEXED, 2019, "catch", times(1e-6), WARNED, "'catch' in 2019 is about 1/"),
     (INDEXED, 2001, "catch", set_to(9999), UNTRUSTED, "'catch' in 2001 is 9999,"),
     (INDEXED, 1990, "index_a", times(1000), UNTRUSTED, "'index_a' in 1990 is"),
     (INDEXED, 2019, "index_a", times(0.01), UNTRUSTED, "'index_a' in 2019 is about 1/"),
@@ -258,6 +264,9 @@ def test_only_what_the_model_uses_is_screened(tmp_path):
     folder = edited_stock(tmp_path, "sw.dat", 2024, ALL, set_to(0))
     assert outcome("assess", folder, {"years": "1995-2023"}) == (None, [])
     assert outcome("assess", folder, {"biology": {"stock_weight": {}}}) == (None, [])
+    folder = edited_stock(tmp_path, "nm.dat", 2024, ALL, set_to(0))
+    assert outcome("assess", folder, {"M": 0.2}) == (None, [])
+    assert outcome("assess", folder, {"M": 20})[0] == UNTRUSTED
     in_per_cent = COD.assign(**COD[F] * 100).reset_index()
     assert outcome("calibrate", in_per_cent, {"f_multiplier": 0.01}) == (None, [])
 
