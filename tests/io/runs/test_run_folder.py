@@ -250,3 +250,27 @@ def test_a_slip_in_a_run_of_an_earlier_format_is_named(tmp_path, caplog):
     (tmp_path / "run" / "run.json").write_text(json.dumps(record | {"format_version": 2}))
     assert "the catch in 2024 is about" in fa.load(tmp_path / "run").warnings[-1]
     assert "fit again before you use this run" in caplog.text
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["stages", "production", "catch-at-age"])
+def test_format_3_opens_whole_with_the_model_that_was_fitted(tmp_path, name):
+    """Never write these folders again. To be small, they keep a twentieth of their draws."""
+    folder = shutil.copytree(RELEASED.with_name("runs_format_3") / name, tmp_path / "run")
+    fit = fa.load(folder)
+    mode = fit.details["mode"]
+    found = evaluate(fit._case.problem, np.array(mode["position"]))
+    assert found.value == pytest.approx(mode["value"], abs=1e-5)
+    if name == "production":
+        assert fit.forecast.record["rests_on"] == {
+            "fit": fit.fit_id,
+            "checks": {"residuals": "fail"},
+        }
+        assert "Run forecast again" in fit.forecast.record["outdated"]
+        assert fit.msy.estimates["Blim"] == 200
+        assert "could not be drawn" not in fa.redraw(folder).read_text(encoding="utf-8")
+    if name == "catch-at-age":
+        stored = fit.forecast
+        again = fa.forecast(fit, settings=stored.record["settings"])
+        assert "maturity for 2025-2026" in again.record["assumptions"][0]
+        np.testing.assert_allclose(again.options.ssb, stored.options.ssb, rtol=0.03)
