@@ -47,16 +47,18 @@ def clashing_names(program):
     return found
 
 
-_scanned = set()
+_scanned = {}
 
 
-def clashes_in_new_programs():
-    """By name, for each program that this process holds and that was not scanned before."""
-    new = set(jax.extend.backend.get_backend().live_executables()) - _scanned
-    _scanned.update(new)
+def clashes_in_live_programs():
+    """By name, for each compiled program that this process holds."""
     found = {}
-    for module in (module for program in new for module in program.hlo_modules()):
-        found.setdefault(module.name, set()).update(clashing_names(module.to_string()))
+    for program in jax.extend.backend.get_backend().live_executables():
+        if program.fingerprint not in _scanned:
+            (module,) = program.hlo_modules()
+            _scanned[program.fingerprint] = module.name, clashing_names(module.to_string())
+        name, clashes = _scanned[program.fingerprint]
+        found[name] = found.get(name, set()) | clashes
     return found
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import fishassim as fa
 from fishassim import cache
-from tests.helpers import clashes_in_new_programs, clashing_names, python
+from tests.helpers import clashes_in_live_programs, clashing_names, python
 
 JAX_FIRST = "import jax; jax.numpy.ones(2).sum().block_until_ready()\n"
 OBSERVERS = """
@@ -68,9 +68,10 @@ def test_a_users_program_loses_its_clash_though_their_own_cache_holds_it(tmp_pat
 
 
 @pytest.mark.long
-def test_no_sampler_has_such_names(cod_run):
+def test_no_sampler_has_such_names():
+    fa.calibrate("ices-cod", draws=20)
     fa.assess("example-stock", chains=2, warmup=20, draws=20)
-    found = clashes_in_new_programs()
+    found = clashes_in_live_programs()
     assert "jit__advance" in found
     assert not any(found.values()), found
 

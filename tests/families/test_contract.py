@@ -16,7 +16,7 @@ from fishassim.families.future import History, Outlook
 from fishassim.families.table import FAMILIES
 from fishassim.models import examples
 from fishassim.settings.checks import CHECKS
-from tests.helpers import clashes_in_new_programs, schaefer_table, simulated
+from tests.helpers import clashes_in_live_programs, schaefer_table, simulated
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "extending.md").read_text(encoding="utf-8")
 OWN = re.search(r"```python\n(.*?)```", MANUAL, re.DOTALL)[1]
@@ -215,9 +215,9 @@ def test_no_likelihood_calls_lapack(name):
 @pytest.mark.long
 @every_model
 def test_no_compiled_program_has_names_that_xla_could_confuse(name):
-    fit = dataclasses.replace(fitted(name))
+    fit = EXAMPLES[name].fit(1.0, 0)
     if fit.family.projects:
         fa.forecast(fit, simulations=100)
-    found = clashes_in_new_programs()
+    found = clashes_in_live_programs()
     assert "jit__objective" in found
     assert not any(found.values()), found
