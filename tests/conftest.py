@@ -23,7 +23,7 @@ runtime.start()
 def room_for_programs():
     """Each compiled program holds memory maps, and Linux gives a process only 65,530."""
     maps = Path("/proc/self/maps")
-    if maps.exists() and maps.read_bytes().count(b"\n") > 35_000:
+    if maps.exists() and maps.read_bytes().count(b"\n") > 30_000:
         import jax
 
         jax.clear_caches()

@@ -1,5 +1,6 @@
 """Running every estimator on the same replicates."""
 
+import functools
 import hashlib
 import time
 from collections.abc import Mapping
@@ -143,8 +144,10 @@ def _run(
     if real and count > 1:
         raise InputError("A real series has one replicate. Remove the setting 'replicates'.")
     rows, errors, tuned = [], [], dict[str, str]()
-    twins, keys = scores.replicates(scenario, seed, _SCORING, 0, size)
-    faults = simulation_faults(scenario, twins, seed, _SCORING)
+    first_batch = functools.partial(scores.replicates, scenario, seed, _SCORING, 0, size)
+    faults = list[str]()
+    if is_own(scenario.truth):
+        faults += simulation_faults(scenario, first_batch()[0], seed, _SCORING)
     for done, name in enumerate(names, 1):
         label = (
             _tune(field[name], scenario, seed, size)
@@ -156,7 +159,7 @@ def _run(
             field[name][label], scenario, seed, _SCORING, count, size
         )
         if name in own or holds_own_code([("estimator", name)]) or is_own(scenario.assumed):
-            faults += estimation_faults(name, field[name][label], scenario.assumed, twins, keys)
+            faults += estimation_faults(name, field[name][label], scenario.assumed, *first_batch())
         for metric, values in results.items():
             error = values.std(ddof=1) / count**0.5 if count > 1 else np.nan
             rows.append((name, metric, values.mean(), error))

@@ -19,8 +19,6 @@ def is_own(model: object) -> bool:
 
 
 def simulation_faults(scenario: Scenario, twins: Simulation, seed: int, stream: int) -> list[str]:
-    if not is_own(scenario.truth):
-        return []
     replicates = inspect.unwrap(scores.replicates)
     plain = plainly(lambda own: replicates(own, seed, stream, 0, 1)[0], scenario)
     first = [{"stock": run.states[0], "catch": run.observations[0]} for run in (twins, plain)]
