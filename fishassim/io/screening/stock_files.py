@@ -56,7 +56,7 @@ def biology_of(stock: Stock, fleet: Fishery | None = None) -> dict[str, Quantity
 
 def with_future(stock: Stock) -> Stock | None:
     """The stock with the biology that is given for a forecast, and its last catch repeated."""
-    futures = [owner.future_biology for owner in (stock, *stock.fisheries)]
+    futures = [stock.future_biology, *(fleet.future_biology for fleet in stock.fisheries)]
     extra = max((len(table) - 1 for tables in futures for table in tables.values()), default=None)
     if extra is None:
         return None
