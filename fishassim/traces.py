@@ -21,6 +21,10 @@ import jax
 from fishassim import installation, runtime
 from fishassim.runtime import Result
 
+# JAX 0.12 stores a program in an older dialect, in which it is twice as large and rounds otherwise.
+# One seed would then give other draws with a trace than without.
+FAITHFUL = jax.__version_info__ < (0, 11)
+
 
 class _Foreign(Exception):
     """An argument whose behaviour its description would not settle."""
@@ -79,7 +83,7 @@ def _folder() -> str | None:
 
 def _file(function: Callable[..., object], arguments: object) -> Path | None:
     folder, began = _folder(), runtime.command_began
-    if not folder or began is None:
+    if not (FAITHFUL and folder) or began is None:
         return None
     sources = installation.SOURCE.rglob("*.py")
     try:

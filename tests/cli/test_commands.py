@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import fishassim as fa
+from fishassim import traces
 from tests.helpers import command, in_process, python, without_progress
 
 pty = pytest.importorskip("pty")
@@ -56,7 +57,8 @@ def test_a_poor_chain_gives_status_3_advice_and_its_results(tmp_path):
 @pytest.mark.long
 def test_the_command_with_its_stored_traces_gives_the_librarys_numbers(tmp_path, cod_run):
     assert command("calibrate", "ices-cod", "--out", tmp_path / "run").returncode == 0
-    assert list(Path(os.environ["FISHASSIM_CACHE"]).rglob("_advance-*-trace"))
+    stored = list(Path(os.environ["FISHASSIM_CACHE"]).rglob("_advance-*-trace"))
+    assert stored or not traces.FAITHFUL
     ours, theirs = fa.load(tmp_path / "run"), fa.load(cod_run)
     pd.testing.assert_frame_equal(ours.parameters, theirs.parameters, check_exact=True)
     # The draws are the same. XLA may order the sums that turn them into states differently.

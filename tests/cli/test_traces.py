@@ -18,6 +18,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.setattr(installation, "SOURCE", tmp_path / "source")
     monkeypatch.setattr(runtime, "command_began", time.time() + 60)
     monkeypatch.setattr(traces, "_folder", lambda: tmp_path)
+    monkeypatch.setattr(traces, "FAITHFUL", True)
     yield tmp_path
     installation.full_hash.cache_clear()
 
