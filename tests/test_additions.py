@@ -21,6 +21,8 @@ from fishassim.io.runs import locking
 from tests.families.test_contract import EXAMPLES, fitted, production
 from tests.helpers import schaefer_table
 
+pytestmark = pytest.mark.long
+
 QUICK = {"simulations": 100, "years": 1, "kobe_years": 1}
 STALE = "The forecast is older than the points from msy. Run forecast again."
 
@@ -74,7 +76,6 @@ def test_a_check_that_fails_marks_the_advice_that_is_there(run, caplog):
     assert not fa.load(run).forecast.trusted
 
 
-@pytest.mark.long
 def test_new_reference_points_mark_the_advice_until_it_is_made_again(run, caplog):
     fa.msy(run, replicates=100, blim=100)
     fa.forecast(run, **QUICK)
@@ -228,7 +229,6 @@ def require_agreement(run, said):
     return table
 
 
-@pytest.mark.long
 @pytest.mark.parametrize(
     "name", ["stages", "schaefer", "catch-at-age", pytest.param("spict", marks=pytest.mark.stocks)]
 )
@@ -249,7 +249,6 @@ def test_every_copy_of_a_figure_agrees_after_every_order_of_commands(name, tmp_p
         pd.testing.assert_frame_equal(table, tables[0])
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("name", ["continuous", "custom"])
 def test_a_model_without_advice_keeps_its_checks_through_the_refusals(name, tmp_path):
     fitted(name).save(run := tmp_path / "run")

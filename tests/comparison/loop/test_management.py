@@ -16,6 +16,8 @@ from fishassim.models import Estimate, Estimator
 from fishassim.settings.evaluation import EvaluateSettings
 from tests.comparison.loop.running import RULE, looped
 
+pytestmark = pytest.mark.long
+
 
 def test_an_intermediate_catch_of_zero_is_a_closure(ages):
     outcome = looped(
@@ -51,7 +53,6 @@ def test_a_replicates_key_depends_on_the_seed_and_its_number_alone(production):
     np.testing.assert_array_equal(keys(0, 0)[20:], keys(20, 0)[:30])
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("resumed", [True, False])
 @pytest.mark.parametrize("estimator", ["particle", "ensemble"])
 def test_a_random_filter_draws_anew_in_each_replicate(production, estimator, resumed):
@@ -112,7 +113,6 @@ def test_so_does_the_rule_of_msy(ages, lag):
     np.testing.assert_allclose(years.catch, catch, rtol=1e-6)
 
 
-@pytest.mark.long
 def test_the_status_quo_is_last_years_f_under_separable_f():
     """The fitted process draws F back to its mean of about 0.3, which no manager expects."""
     fit = fa.assess("example-stock", method="mode", fbar="2-4", f_correlation="separable")

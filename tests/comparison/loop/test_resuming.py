@@ -10,6 +10,8 @@ from fishassim.comparison.loop.study import run_evaluation
 from fishassim.settings.evaluation import EvaluateSettings
 from tests.comparison.loop.running import RULE
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture
 def resumed(production, tmp_path, caplog):

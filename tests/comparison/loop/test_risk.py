@@ -10,6 +10,8 @@ from experiments import missed_target
 from fishassim.comparison.loop.world import draws_of
 from tests.comparison.loop.running import RULE
 
+pytestmark = pytest.mark.long
+
 
 def test_a_production_replicate_is_judged_against_its_own_blim(production):
     """A Schaefer stock settles at K (1 - F / r), which is below 0.3 Bmsy where F > 0.85 r."""
@@ -47,7 +49,6 @@ def test_a_blim_of_zero_is_never_assumed(ages, command):
         command(fit, replicates=100)
 
 
-@pytest.mark.long
 def test_the_projections_warnings_are_passed_on(ages):
     stock = ages.data
     weights = stock.biology["catch_weight"] * (stock.ages > 1)
@@ -60,7 +61,6 @@ def test_the_projections_warnings_are_passed_on(ages):
         assert any("catch weight is zero for class 1" in w for w in found.record["warnings"])
 
 
-@pytest.mark.long
 def test_negative_recruitment_is_counted():
     fit = fa.calibrate(
         "ices-cod", method="mode", maturation="constant", recruitment="beverton-holt"
@@ -100,7 +100,6 @@ def test_a_missed_target_is_named_in_the_verdict(ages):
         assert "is precautionary, but at an F far from its target" in finding
 
 
-@pytest.mark.long
 def test_a_filter_that_holds_f_steady_lags_as_the_exact_assessment_does():
     fit = missed_target.stiff_fit()
     settings = missed_target.SETTINGS | {"replicates": 10, "years": 8}

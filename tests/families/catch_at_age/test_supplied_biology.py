@@ -13,6 +13,8 @@ from fishassim.families.future import History, Outlook
 from fishassim.fitting.request import prepare
 from fishassim.io.stocks.lowestoft import format_rows
 
+pytestmark = pytest.mark.long
+
 STOCK = fa.datasets.example_stock()
 SAVED = Path(__file__).parent / "saved_fits"
 OUTLOOK = Outlook(3, "resample", 10)
@@ -139,7 +141,6 @@ def test_a_last_year_without_catch_takes_its_supplied_catch_weights(fit):
     np.testing.assert_allclose(start.later.catch_weight[0], mean)
 
 
-@pytest.mark.long
 def test_each_fleet_has_its_own(tmp_path):
     saved = fa.read_stock(SAVED / "fleets.RData")
     fa.write_lowestoft(dataclasses.replace(saved, surveys=saved.surveys[:1]), tmp_path)
