@@ -79,7 +79,7 @@ class Projection:
         within_limit("simulated values", 2 * steps * futures.width * count, place)
         self.start, self._shocks = futures.start, futures.shocks(random, steps)
         self.assumptions, self.warnings = futures.assumptions, futures.warnings
-        self.fleets = futures.fleets
+        self.fleets, self.f_reverts = futures.fleets, futures.f_reverts
         if self.from_estimate:
             self._shocks[:, 0] = 0.0
             self.assumptions.append(

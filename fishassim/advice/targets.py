@@ -92,7 +92,7 @@ def follow(
         yield Step(aim, stock, fbar, *projection.year(stock, fbar), recruits)
         if step + 1 < len(aims):
             stock, recruits = projection.advance(step, stock, fbar)
-            stock = _at_the_level_of(projection, stock, fbar)
+            stock = _at_the_level_of(projection, stock, fbar) if projection.f_reverts else stock
 
 
 def _at_the_level_of(projection: Projection, stock: Future, fbar: NDArray) -> Future:

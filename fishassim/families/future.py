@@ -56,7 +56,8 @@ class Futures(NamedTuple):
     """`start` has a leading axis of draws.
 
     `shocks(random, steps)` draws the noise for `advance`, as steps by draws by `width`. Drawn
-    beforehand, it gives every catch option the same future.
+    beforehand, it gives every catch option the same future. With `f_reverts`, an F that nobody
+    sets drifts back to a mean.
     """
 
     start: Future
@@ -65,6 +66,7 @@ class Futures(NamedTuple):
     assumptions: list[str]
     warnings: list[str]
     fleets: tuple[str, ...] = ()
+    f_reverts: bool = False
 
 
 class Ruling(NamedTuple):

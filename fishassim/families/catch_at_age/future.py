@@ -284,7 +284,7 @@ def futures(history: History, outlook: Outlook) -> Futures:
         problem.structure,
         {name: jnp.asarray(rows) for name, rows in supplied.tables.items()},
     )
-    if problem.layout.separable is not None:
+    if reverts := problem.layout.separable is not None:
         # In a last year without catch, the fit's F has already drifted towards its mean.
         last_caught = history.draws("fbar")[:, np.flatnonzero(history.case.caught)[-1]]
         start = dataclasses.replace(start, fbar=jnp.asarray(last_caught))
@@ -297,12 +297,12 @@ def futures(history: History, outlook: Outlook) -> Futures:
             random.standard_normal(start.numbers.shape)
         return structured_shocks(start, size)(random, steps)
 
-    how = "along its random walk" if problem.layout.separable is None else "as it was fitted"
-    assumptions.append(f"Survival has its fitted noise. F at age goes on {how}, about its target.")
+    how = "with its fitted noise, about its last level," if reverts else "along its random walk"
+    assumptions.append(f"Survival has its fitted noise. F goes on {how} unless a target sets it.")
     if problem.fleet_names:
         assumptions.append("A target scales the F of every catch fleet alike.")
     if modelled := dict.fromkeys(name.replace("_", " ") for name, _ in problem.structure.fields):
         assumptions.append(
             f"In place of a mean, {', '.join(modelled)} go on as fitted, with noise."
         )
-    return Futures(start, shocks, size + 1, assumptions, warnings, problem.fleet_names)
+    return Futures(start, shocks, size + 1, assumptions, warnings, problem.fleet_names, reverts)
