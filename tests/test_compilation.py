@@ -56,15 +56,25 @@ def test_a_batch_of_observers_equals_single_runs(before, environment):
 
 
 @pytest.mark.long
-def test_a_users_program_loses_its_clash_though_their_own_cache_holds_it(tmp_path):
+def test_a_users_own_cache_serves_no_program_with_the_old_names(tmp_path):
     own = {
         "JAX_COMPILATION_CACHE_DIR": str(tmp_path),
         "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
         "JAX_ENABLE_X64": "1",
         "XLA_FLAGS": "--xla_backend_extra_options=xla_own=1",
     }
-    assert clashing_names(printed(ROWS, **own)) == {"dynamic-slice"}
-    assert clashing_names(printed(JAX_FIRST + "import fishassim.models\n" + ROWS, **own)) == set()
+    assert "%dynamic_slice" in printed(ROWS, **own)
+    mended = printed(JAX_FIRST + "import fishassim.models\n" + ROWS, **own)
+    assert "%dynamic_slice" not in mended
+    assert "%jax_dynamic_slice" in mended
+
+
+def test_the_scan_finds_two_spellings_in_one_fusion_and_not_in_two():
+    def fusion(*names):
+        return "%fused_computation {\n" + "".join(f"  %{n} = f64[] x\n" for n in names) + "}\n"
+
+    assert clashing_names(fusion("dynamic_slice.1", "dynamic-slice.2")) == {"dynamic-slice"}
+    assert clashing_names(fusion("dynamic_slice.1") + fusion("dynamic-slice.1")) == set()
 
 
 @pytest.mark.long
