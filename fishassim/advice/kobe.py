@@ -59,7 +59,7 @@ def kobe_table(
     return pd.DataFrame(rows, columns=[*columns, "p_b_above_bmsy_at_start", "p_green_at_start"])
 
 
-def green_matrix(table: pd.DataFrame, column: str = "p_green") -> pd.DataFrame:
+def green_matrix(table: pd.DataFrame, column: str) -> pd.DataFrame:
     """The chance of the green quadrant in per cent, with catches down and years across."""
     green = (100 * table.pivot(index="catch", columns="year", values=column)).round()
     return green.astype(int).rename(columns=str).reset_index()

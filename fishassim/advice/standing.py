@@ -56,10 +56,11 @@ def restated(result: _Advice, fit: Fit, what: str, stale: str = "") -> _Advice:
     """With the fit's standing as it is now. It is the same object if that has not changed."""
     now: tuple[Record, list[str]] = standing(fit, what)
     record = result.record
+    before = caveats(record)
     trust, said = now[0], [stale, *now[1]] if stale else now[1]
-    if said == caveats(record) and record.get("rests_on", trust["rests_on"]) == trust["rests_on"]:
+    if said == before and record.get("rests_on", trust["rests_on"]) == trust["rests_on"]:
         return result
-    own = [text for text in record["warnings"] if text not in caveats(record)]
+    own = [text for text in record["warnings"] if text not in before]
     kept = {key: value for key, value in record.items() if key != "outdated"}
     record = kept | trust | {"warnings": said + own} | ({"outdated": stale} if stale else {})
     return dataclasses.replace(result, record=record)

@@ -177,9 +177,11 @@ class Fit:
 
 def fit_id_of(record: Record) -> str:
     """The one in a run.json, or for formats 1 and 2 the one that it would have had."""
+    if known := record.get("fit_id"):
+        return known
     facts = [record.get(key) for key in ("command", "settings", "seed", "input_hash", "details")]
     text = json.dumps(run_folder.plain(facts), sort_keys=True)
-    return record.get("fit_id") or hashlib.sha256(text.encode()).hexdigest()[:12]
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
 def read_fit(folder: Path, record: Record) -> Fit:
